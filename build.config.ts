@@ -1,0 +1,44 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import path from 'node:path'
+import type { Plugin } from 'rollup'
+import { defineBuildConfig } from 'unbuild'
+
+/** `import text from './file?raw'`, as Vite and Vitest read it. */
+const rawText: Plugin = {
+  name: 'raw-text',
+  resolveId: (id, importer) => (id.endsWith('?raw') ? `\0${path.resolve(path.dirname(importer!), id)}` : null),
+  load: (id) =>
+    id.endsWith('?raw') ? `export default ${JSON.stringify(readFileSync(id.slice(1, -4), 'utf8'))}` : null,
+}
+
+/** Ships the licence of each package that ends up inside `dist`. */
+const licences: Plugin = {
+  name: 'licences',
+  generateBundle(_, bundle) {
+    const ids = Object.values(bundle).flatMap((chunk) => (chunk.type === 'chunk' ? chunk.moduleIds : []))
+    const folders = ids.flatMap((id) => /[^\0]*node_modules[\\/](?:@[^\\/]+[\\/])?[^\\/]+/.exec(id) ?? [])
+    const texts = [...new Set(folders)].sort().map((folder) => {
+      const { name, version } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'))
+      const file = readdirSync(folder).find((entry) => /^licen[sc]e/i.test(entry))
+      if (!file) this.error(`${name} is inlined but has no licence file`)
+      return `## ${name} ${version}\n\n${readFileSync(`${folder}/${file}`, 'utf8').trim()}\n`
+    })
+    if (texts.length === 0) return
+    const source = `# Licences of inlined packages\n\n${texts.join('\n')}`
+    this.emitFile({ type: 'asset', fileName: 'THIRD-PARTY-LICENSES.md', source })
+  },
+}
+
+export default defineBuildConfig({
+  entries: ['src/index'],
+  declaration: process.env.SKIP_TYPES ? false : 'node16',
+  externals: ['vite', 'rollup', 'rolldown'],
+  // execa loads four times faster as one file than from node_modules, so it is inlined. unbuild warns of that.
+  failOnWarn: false,
+  rollup: { inlineDependencies: true, resolve: { exportConditions: ['node'] }, esbuild: { target: 'node20' } },
+  hooks: {
+    'rollup:options'(_, options) {
+      options.plugins.unshift(rawText, licences)
+    },
+  },
+})

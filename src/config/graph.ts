@@ -1,0 +1,78 @@
+import { overlap } from '../files/overlap.ts'
+import type { FileSet } from '../files/file-set.ts'
+import type { Project } from './context.ts'
+import { taskFiles } from './task-files.ts'
+import type { Hook } from './task-options.ts'
+import type { Task } from './task.ts'
+
+export interface Edge {
+  /** The task that comes first. */
+  name: string
+  /** Named in `dependsOn`, as against inferred from inputs and outputs. */
+  isDeclared: boolean
+}
+
+export interface Graph {
+  dependencies: Map<string, Edge[]>
+  /** One message for each cycle. The edge that would close it is left out. */
+  cycles: string[]
+}
+
+const BUILD_ORDER: Hook[] = ['buildStart', 'buildEnd', 'writeBundle', 'closeBundle']
+
+/** A task cannot wait for one whose moment comes later, or never. */
+export function canDependOn(task: Task, other: Task): boolean {
+  if (other.hook === task.hook || other.hook === 'buildStart' || other.hook === 'manual' || task.hook === 'manual')
+    return true
+  if (other.hook === 'watchChange') return false
+  return BUILD_ORDER.includes(other.hook) && BUILD_ORDER.indexOf(other.hook) < BUILD_ORDER.indexOf(task.hook)
+}
+
+/** `scripts` gives the scripts that a task runs, which another task may write. */
+export function buildGraph(tasks: Task[], project: Project, scripts?: (task: Task) => FileSet): Graph {
+  const dependencies = new Map<string, Edge[]>(tasks.map(({ name }) => [name, []]))
+  const cycles: string[] = []
+
+  const pathBetween = (from: string, to: string, seen = new Set<string>()): string[] | undefined => {
+    if (from === to) return [to]
+    if (seen.has(from)) return undefined
+    seen.add(from)
+    for (const { name } of dependencies.get(from)!) {
+      const rest = pathBetween(name, to, seen)
+      if (rest) return [from, ...rest]
+    }
+    return undefined
+  }
+  /** Without a `fix`, an edge that would close a cycle is dropped in silence. */
+  const link = (task: Task, name: string, isDeclared: boolean, fix?: string): void => {
+    const edges = dependencies.get(task.name)!
+    if (!dependencies.has(name) || edges.some((edge) => edge.name === name)) return
+    const back = pathBetween(name, task.name)
+    if (!back) edges.push({ name, isDeclared })
+    else if (fix) cycles.push(`Tasks depend on each other in a cycle: ${[...back, name].join(' -> ')}. ${fix}`)
+  }
+
+  for (const task of tasks) {
+    for (const name of task.dependsOn) link(task, name, true, `Remove "${name}" from "dependsOn" of "${task.name}".`)
+  }
+
+  const writes = (task: Task): boolean => task.outputs.length + task.resultFiles.length > 0
+  if (!tasks.some(writes)) return { dependencies, cycles }
+  const all = tasks.map((task) => ({ task, ...taskFiles(task, { project }) }))
+  const possible: [Task, string][] = []
+  for (const { task, inputs, sources, stdin } of all) {
+    const read = [inputs, sources, stdin, scripts?.(task)].filter((set) => set !== undefined)
+    for (const writer of all) {
+      if (writer.task === task || !writes(writer.task) || writer.task.kind === 'convert') continue
+      if (!canDependOn(task, writer.task) && writer.task.hook !== 'watchChange') continue
+      const found = read.map((set) => overlap(writer.outputs, set))
+      const { name } = writer.task
+      const fix = `What "${task.name}" reads overlaps "outputs" of "${name}". Narrow one of them, or leave files out with "!".`
+      if (found.includes('certain')) link(task, name, false, fix)
+      else if (found.includes('possible')) possible.push([task, name])
+    }
+  }
+  // Two tasks that read `src/**/*.a` and `src/**/*.b` and write below `src` could each feed the other, but do not.
+  for (const [task, name] of possible) link(task, name, false)
+  return { dependencies, cycles }
+}

@@ -1,0 +1,144 @@
+import path from 'node:path'
+import { relative } from '../files/paths.ts'
+import { Refusal } from '../support/errors.ts'
+import type { Project } from './context.ts'
+
+const ABSOLUTE = ['root', 'workspace', 'config', 'outDir', 'publicDir', 'script'] as const
+const RELATIVE = ['file', 'output', 'inputs', 'changed'] as const
+const NAMES = [...ABSOLUTE, ...RELATIVE, 'mode'] as const
+export type PlaceholderName = (typeof NAMES)[number]
+
+export interface Placeholder {
+  name: PlaceholderName
+  modifier: string | undefined
+}
+
+/** What the placeholders stand for in one run. All paths are absolute. */
+export interface Scope {
+  project: Project
+  script?: string
+  file?: string
+  /** The fixed folder of the glob that `file` matched. */
+  fileBase?: string
+  output?: string
+  // Functions, because a list may be very long and is seldom used.
+  inputs?(): readonly string[]
+  changed?(): readonly string[]
+  /** Says whether the two lists are short enough to put in the environment, without building them. */
+  inputCount?: number
+}
+
+const BODY = `(?:${NAMES.join('|')})(?:\\.(?:name|base|ext|dir|abs))?|file\\.subpath`
+const TOKEN = new RegExp(`\\{(\\{(?:${BODY})\\})\\}|(?<!\\$)\\{(${BODY})\\}`, 'g')
+
+export function parseTemplate(template: string): (string | Placeholder)[] {
+  const parts: (string | Placeholder)[] = []
+  let end = 0
+  for (const match of template.matchAll(TOKEN)) {
+    if (match.index > end) parts.push(template.slice(end, match.index))
+    const [name, modifier] = match[2]?.split('.') ?? []
+    parts.push(match[1] ?? { name: name as PlaceholderName, modifier })
+    end = match.index + match[0].length
+  }
+  if (end < template.length) parts.push(template.slice(end))
+  return parts
+}
+
+export function placeholdersIn(template: string): Placeholder[] {
+  return parseTemplate(template).filter((part) => typeof part !== 'string')
+}
+
+const WHY_MISSING: Partial<Record<PlaceholderName, string>> = {
+  config: 'the host has no config file',
+  outDir: 'the output folder is not known at this point',
+  publicDir: 'the host has no public folder',
+  script: 'the command is not a script',
+  file: 'it needs "each" or "convert"',
+  output: 'it needs "as" or "convert", and a place in "command", "args" or "env"',
+}
+
+function rawValues(name: PlaceholderName, scope: Scope): readonly string[] | undefined {
+  if (name === 'inputs' || name === 'changed') return scope[name]?.() ?? []
+  const value = name === 'script' || name === 'file' || name === 'output' ? scope[name] : scope.project[name]
+  return value === undefined ? undefined : [value]
+}
+
+/** Keeps a file's name from being read as a flag. */
+export function notAFlag(file: string): string {
+  return file.startsWith('-') ? `./${file}` : file
+}
+
+/** The placeholder's values, with relative paths seen from the folder `from`. */
+export function valuesOf({ name, modifier }: Placeholder, scope: Scope, from: string): string[] {
+  const values = rawValues(name, scope)
+  if (!values) throw new Refusal(`uses {${name}}, which has no value: ${WHY_MISSING[name]}`)
+  const isRelative = (RELATIVE as readonly string[]).includes(name)
+  const show = (file: string): string => (isRelative ? notAFlag(relative(from, file)) : file)
+  return values.map((file) => {
+    const { dir, name: stem, base, ext } = path.parse(file)
+    switch (modifier) {
+      case 'name':
+        return stem
+      case 'base':
+        return base
+      case 'ext':
+        return ext
+      case 'dir':
+        return show(dir)
+      case 'abs':
+        return file
+      case 'subpath':
+        return relative(scope.fileBase ?? dir, file.slice(0, file.length - ext.length))
+      default:
+        return show(file)
+    }
+  })
+}
+
+export interface Rendering {
+  /** Turns a value into what stands for it in the result. */
+  value?(value: string, isFirst: boolean): string
+  /** The same for the text around the values. */
+  text?(text: string): string
+}
+
+/** One string for each value of a list in the template, so none for an empty list. */
+export function expand(template: string, scope: Scope, from: string, render: Rendering = {}): string[] {
+  let results = ['']
+  for (const part of parseTemplate(template)) {
+    if (typeof part === 'string') {
+      const text = render.text?.(part) ?? part
+      results = results.map((start) => start + text)
+    } else {
+      const values = valuesOf(part, scope, from)
+      results = results.flatMap((start) => values.map((v) => start + (render.value?.(v, start === '') ?? v)))
+    }
+  }
+  return results
+}
+
+export function expandArgument(template: string, scope: Scope, from: string): string[] {
+  return expand(template, scope, from, { value: (value, isFirst) => (isFirst ? notAFlag(value) : value) })
+}
+
+/** For where one string is wanted. A list gives one line a file. */
+export function expandText(template: string, scope: Scope, from: string): string {
+  return expand(template, scope, from).join('\n')
+}
+
+// Linux refuses a variable past 128 KiB, and Windows one past 32,767 characters.
+const MAX_LIST_FILES = 1000
+const MAX_LIST_CHARACTERS = 30_000
+
+/** The placeholders as `SUBPROCESS_*` variables. One without a value is unset, in case it was inherited. */
+export function scopeVariables(scope: Scope, from: string): Record<string, string | undefined> {
+  const variables: Record<string, string | undefined> = {}
+  for (const name of NAMES) {
+    const tooMany = (name === 'inputs' || name === 'changed') && (scope.inputCount ?? 0) > MAX_LIST_FILES
+    const known = !tooMany && rawValues(name, scope)
+    const text = known ? valuesOf({ name, modifier: undefined }, scope, from).join('\n') : undefined
+    const variable = `SUBPROCESS_${name.replace('Dir', '_DIR').toUpperCase()}`
+    variables[variable] = text !== undefined && text.length <= MAX_LIST_CHARACTERS ? text : undefined
+  }
+  return variables
+}

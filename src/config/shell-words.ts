@@ -1,0 +1,123 @@
+// Reads just enough of a shell string to find its words and how each part of them is quoted.
+
+export type Quote = '' | '"' | "'"
+export type Dialect = 'sh' | 'cmd'
+
+export interface Piece {
+  text: string
+  quote: Quote
+  /** A quote mark or an escape character, which is no part of the word's value. */
+  isSyntax: boolean
+}
+
+export interface Word {
+  pieces: Piece[]
+  /** Whether it names the program of a command. */
+  isProgram: boolean
+  /** Whether a shell would expand something in it. */
+  isDynamic: boolean
+}
+
+const ASSIGNMENT = /^[A-Za-z_]\w*=/
+const LEADING_KEYWORDS = new Set(['!', '{', 'if', 'then', 'elif', 'else', 'while', 'until', 'do', 'exec', 'time'])
+
+export function wordValue(word: Word): string {
+  return word.pieces.map((piece) => (piece.isSyntax ? '' : piece.text)).join('')
+}
+
+export function isAssignment(word: Word): boolean {
+  return word.pieces[0]?.quote === '' && ASSIGNMENT.test(word.pieces[0].text)
+}
+
+/** The words, and between them the white space and operators. Joined again, they give the source. */
+export function splitShell(source: string, dialect: Dialect): (Word | string)[] {
+  const isSh = dialect === 'sh'
+  const tokens: (Word | string)[] = []
+  // Inside `$(` or a backtick quoting starts afresh, and the outer state comes back at its end.
+  const outer: { quote: Quote; closer: string }[] = []
+  let quote: Quote = ''
+  let word: Word | undefined
+
+  const add = (text: string, isSyntax = false): Word => {
+    if (!word) tokens.push((word = { pieces: [], isProgram: false, isDynamic: false }))
+    const last = word.pieces.at(-1)
+    if (last && !isSyntax && !last.isSyntax && last.quote === quote) last.text += text
+    else word.pieces.push({ text, quote, isSyntax })
+    return word
+  }
+  const separate = (text: string): void => {
+    word = undefined
+    tokens.push(text)
+  }
+
+  for (let index = 0; index < source.length; index++) {
+    const char = source[index]!
+    const next = source[index + 1] ?? ''
+    const escapes = isSh ? char === '\\' && (!quote || '$`"\\\n'.includes(next)) : char === '^' && !quote
+    if (quote && char === quote) {
+      add(char, true)
+      quote = ''
+    } else if (quote === "'") add(char)
+    else if (escapes && next) {
+      add(char, true).isDynamic ||= next === '\n'
+      add(next)
+      add('', true)
+      index++
+    } else if (!quote && char === outer.at(-1)?.closer) {
+      separate(char)
+      quote = outer.pop()!.quote
+    } else if (isSh && (char === '`' || (char === '$' && next === '(') || (char === '(' && !quote))) {
+      outer.push({ quote, closer: char === '`' ? '`' : ')' })
+      quote = ''
+      separate(char === '$' ? char + source[++index] : char)
+    } else if (!quote && (char === '"' || (char === "'" && isSh))) {
+      add(char, true)
+      quote = char
+    } else if (isSh && !word && !quote && char === '#') {
+      const comment = /^.*/.exec(source.slice(index))![0]
+      separate(comment)
+      index += comment.length - 1
+    } else if (!quote && (isSh ? /[ \t\r\n;&|<>)]/ : /[ \t\r\n&|<>()]/).test(char)) separate(char)
+    else add(char).isDynamic ||= isSh ? char === '$' || (!quote && '*?[~'.includes(char)) : char === '%'
+  }
+  // An open quote is for the shell to report.
+  if (quote) add('').isDynamic = true
+  markPrograms(tokens)
+  return tokens
+}
+
+function markPrograms(tokens: (Word | string)[]): void {
+  let expected = true
+  let previous: Word | string | undefined
+  for (const token of tokens) {
+    if (typeof token === 'string') {
+      // The `&` of `2>&1` starts no command.
+      if (/^(?:[;|\n(`]|\$\()$/.test(token) || (token === '&' && previous !== '>')) expected = true
+      else if (token === ')') expected = false
+    } else if (expected && !isAssignment(token) && !LEADING_KEYWORDS.has(wordValue(token))) {
+      token.isProgram = true
+      expected = false
+    }
+    previous = token
+  }
+}
+
+// Words that only a shell can run. Some also exist as programs, which behave a little differently.
+const BUILTINS: Record<Dialect, RegExp> = {
+  sh: /^(?:[.:]|alias|case|cd|command|done|echo|esac|eval|exit|export|fi|for|read|set|source|trap|type|ulimit|umask|unset|wait|\})$/,
+  cmd: /^(?:call|cd|copy|del|dir|echo|erase|exit|for|md|mkdir|mklink|move|rd|rem|ren|rmdir|set|start|type|ver)$/i,
+}
+
+export function isBuiltin(name: string, dialect: Dialect): boolean {
+  return BUILTINS[dialect].test(name)
+}
+
+/** The string's argv and leading `NAME=value` words, if running it needs no shell. */
+export function plainWords(source: string, dialect: Dialect): { assignments: string[]; argv: string[] } | undefined {
+  const tokens = splitShell(source.trim(), dialect)
+  if (tokens.some((token) => (typeof token === 'string' ? !/^[ \t]$/.test(token) : token.isDynamic))) return
+  const words = tokens.filter((token) => typeof token !== 'string')
+  const program = words.findIndex((word) => !isAssignment(word))
+  if (!words[program]?.isProgram || isBuiltin(wordValue(words[program]), dialect)) return
+  return { assignments: words.slice(0, program).map(wordValue), argv: words.slice(program).map(wordValue) }
+}

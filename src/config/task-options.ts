@@ -1,0 +1,114 @@
+import type { Command, CommandOptions, OneOrMany } from './command-options.ts'
+import type { Context } from './context.ts'
+
+export const HOOKS = [
+  'buildStart',
+  'buildEnd',
+  'writeBundle',
+  'closeBundle',
+  'buildError',
+  'watchChange',
+  'manual',
+] as const
+export type Hook = (typeof HOOKS)[number]
+
+export const MODULE_FORMATS = ['text', 'lines', 'json', 'js', 'css', 'asset'] as const
+export type ModuleFormat = (typeof MODULE_FORMATS)[number]
+
+export type Ready = RegExp | { port: number } | { url: string } | { idle: number }
+
+/** A number of bytes, or a size such as `'500 MB'`. */
+export type Size = number | string
+
+export interface TaskOptions<Name extends string = string> extends CommandOptions {
+  /** When the task runs. Default: `'buildStart'`, finished before any module is resolved. */
+  hook?: Hook
+  /** Limits the task to the dev server, to builds, or to when a predicate holds. */
+  apply?: 'serve' | 'build' | ((context: Context) => boolean | Promise<boolean>)
+  /** Globs of what the task reads. They are watched and hashed. Its own script always counts. */
+  inputs?: OneOrMany<string>
+  /** Globs of what the task writes. With `each`, a template such as `'out/{file.subpath}.js'`. */
+  outputs?: OneOrMany<string>
+  /** A Make-style dependency file that the command writes. What it lists becomes input. */
+  depfile?: string
+  /** Tasks that must finish first. A task whose inputs overlap another's outputs depends on it anyway. */
+  dependsOn?: OneOrMany<Name>
+  /** Milliseconds without a further change to wait before a rerun. Default: 10. */
+  debounce?: number
+  /** Stops a run when its inputs change, instead of letting it finish first. */
+  interrupt?: boolean
+  /** What the dev server does after a rerun. Default: `'hmr'`. */
+  reload?: 'hmr' | 'page' | 'server'
+  /** On where the task declares inputs and a result. `{ env }` adds inherited variables to the key. */
+  cache?: boolean | { env?: readonly string[] }
+  /** Makes stdout the module `virtual:subprocess/<task>`, or with `convert` the module of the imported file. */
+  as?: ModuleFormat
+  /** The file extension of an `'asset'` and of `{output}`. Default: found from the content. */
+  extension?: string
+  /** The most output that may become a module. Default: `'64 MiB'`. */
+  maxOutput?: Size
+  /** A glob: the command runs once for each file, as `{file}`. */
+  each?: OneOrMany<string>
+  /** A glob: importing a matching file runs the command, and stdout or `{output}` is the module. */
+  convert?: OneOrMany<string>
+  /** Keeps processes warm for `each` and `convert`: `true` for a Python script, `'jsonl'` for any program. */
+  worker?: boolean | 'jsonl'
+  /** A long-running process: up while the dev server is, and in a build while a task needs it. */
+  service?: boolean
+  /** When a service counts as up: a line, an open port, a URL that answers, or a silence. Default: at once. */
+  ready?: Ready
+  /** Milliseconds that a service may take to get ready. Default: 30,000. */
+  readyTimeout?: number
+}
+
+/** Tasks by name. A task is an object, or just its command. */
+export type Tasks<Name extends string = string> = {
+  // The second use of the names must not widen them, or a wrong `dependsOn` would pass.
+  [Key in Name]: Command | TaskOptions<NoInfer<Name>>
+}
+
+export interface RemoteCacheOptions {
+  /** The server, which speaks Turborepo's remote cache protocol. */
+  url: string
+  /** The bearer token. It is never printed. */
+  token?: string
+  /** A team's slug, or its id if it starts with `team_`. */
+  team?: string
+  /** Downloads but never uploads. */
+  readOnly?: boolean
+  /** Signs uploads with this secret and refuses artifacts that are not signed with it. */
+  signatureKey?: string
+  /** Milliseconds that one request may take. Default: 10,000. */
+  timeout?: number
+  /** The largest artifact to send or accept, unpacked. Default: `'256 MiB'`. */
+  maxSize?: Size
+}
+
+export interface CacheOptions {
+  /** Relative to the root. Default: `node_modules/.cache/vite-plugin-subprocess`. */
+  dir?: string
+  /** The least recently used entries go once the store is larger. Default: `'1 GiB'`. */
+  maxSize?: Size
+  /** A shared cache. `true` takes `TURBO_API`, `TURBO_TOKEN` and Turborepo's other variables. */
+  remote?: boolean | RemoteCacheOptions
+}
+
+export interface ConsoleOptions {
+  /** Lets clients on other machines read the console and start tasks. */
+  allowRemote?: boolean
+  /** Names besides `localhost` and loopback addresses that the `Host` header may hold. */
+  allowedHosts?: readonly string[]
+  /** Origins besides the dev server's own whose pages may use the console. */
+  allowedOrigins?: readonly string[]
+}
+
+export interface PluginOptions {
+  /** How many commands run at once. Default: the number of cores, at least 2. */
+  concurrency?: number
+  /** Where and how results are cached. `false` stores nothing. */
+  cache?: boolean | CacheOptions
+  /** The page at `/__subprocess/` in dev. `false` removes it. */
+  console?: boolean | ConsoleOptions
+  /** What paths and globs are relative to. Default: Vite's root, else the working directory. */
+  root?: string
+}

@@ -1,0 +1,63 @@
+import { flattenArguments } from './arguments.ts'
+import { fileTarget, isLog, toList, type CommandOptions } from './command-options.ts'
+import { placeholdersIn, type PlaceholderName } from './placeholders.ts'
+import type { Hook, TaskOptions } from './task-options.ts'
+
+/** A task's options, with what follows from them worked out once. */
+export interface Task {
+  name: string
+  kind: 'command' | 'each' | 'convert' | 'service'
+  hook: Hook
+  options: TaskOptions
+  /** The globs of `each` or `convert`. */
+  sources: readonly string[]
+  inputs: readonly string[]
+  outputs: readonly string[]
+  /** Paths, not globs: the files that stdout and stderr become. */
+  resultFiles: readonly string[]
+  /** Paths that the task writes but that are no result: logs and the depfile. */
+  sideFiles: readonly string[]
+  dependsOn: readonly string[]
+  /** Whether the config says all that a run leaves behind. */
+  declaresResult: boolean
+  isCacheable: boolean
+  /** Whether the module's content is the file `{output}` and not stdout. */
+  usesOutputFile: boolean
+}
+
+/** Whether the command, its arguments or its environment hold the placeholder. Functions cannot be seen into. */
+export function mentions(options: CommandOptions, name: PlaceholderName): boolean {
+  const { command, args, pipe = [], env = {} } = options
+  const words = [
+    ...[command, ...pipe].flatMap((each) => toList(each)),
+    ...(typeof args === 'function' ? [] : flattenArguments(args).map(({ text }) => text)),
+    ...(typeof env === 'function' ? [] : Object.values(env).map(String)),
+  ]
+  return words.some((word) => placeholdersIn(word).some((found) => found.name === name))
+}
+
+export function resolveTask(name: string, options: TaskOptions): Task {
+  const kind = options.service ? 'service' : options.convert ? 'convert' : options.each ? 'each' : 'command'
+  const targets = [fileTarget(options.stdout), fileTarget(options.stderr)].filter((target) => target !== undefined)
+  const resultFiles = targets.filter((target) => !isLog(target)).map(({ file }) => file)
+  const stdout = fileTarget(options.stdout)
+  const declaresResult = Boolean(options.outputs ?? options.as ?? (stdout && !isLog(stdout)))
+  const declaresInputs = Boolean(options.inputs ?? options.each ?? options.convert ?? options.depfile)
+  // What a person types is not part of any key.
+  const isInteractive = options.stdin === 'inherit' || options.stdin === 'pipe'
+  return {
+    name,
+    kind,
+    hook: options.hook ?? 'buildStart',
+    options,
+    sources: toList(options.each ?? options.convert),
+    inputs: toList(options.inputs),
+    outputs: toList(options.outputs),
+    resultFiles,
+    sideFiles: [...targets.filter(isLog).map(({ file }) => file), ...toList(options.depfile)],
+    dependsOn: toList(options.dependsOn),
+    declaresResult,
+    isCacheable: options.cache !== false && kind !== 'service' && declaresResult && declaresInputs && !isInteractive,
+    usesOutputFile: options.as !== undefined && mentions(options, 'output'),
+  }
+}

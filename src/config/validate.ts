@@ -1,0 +1,167 @@
+import { PREFIX } from '../diagnostics/report.ts'
+import { quietly } from '../support/errors.ts'
+import { isPlainObject } from './arguments.ts'
+import { quoted, shape, suggest } from './checks.ts'
+import { fileTarget, isLog, toList, type CommandOptions } from './command-options.ts'
+import { describeProject } from './context.ts'
+import { buildGraph, canDependOn } from './graph.ts'
+import { placeholdersIn } from './placeholders.ts'
+import { PLUGIN, RUN, TASK } from './schema.ts'
+import type { PluginOptions, TaskOptions } from './task-options.ts'
+import { mentions, resolveTask, type Task } from './task.ts'
+
+export class ConfigError extends Error {
+  override readonly name = 'ConfigError'
+
+  constructor(problems: string[]) {
+    const list = problems.map((problem) => `\n  - ${problem}`).join('')
+    super(`${PREFIX} ${problems.length === 1 ? problems[0] : `The config has ${problems.length} mistakes:${list}`}`)
+  }
+}
+
+type Rule = [isBroken: unknown, problem: string]
+
+function broken(rules: Rule[]): string[] {
+  return rules.filter(([isBroken]) => isBroken).map(([, problem]) => problem)
+}
+
+function commandConflicts({ answers, stdin, exitCodes, stdout, stderr }: CommandOptions): string[] {
+  const [out, err] = [fileTarget(stdout), fileTarget(stderr)]
+  const overlap = exitCodes?.warn?.find((code) => exitCodes.ok?.includes(code))
+  return broken([
+    [
+      answers && (stdin === 'inherit' || (typeof stdin === 'object' && 'file' in stdin)),
+      'has "answers", but its "stdin" is taken. Remove one of the two.',
+    ],
+    [overlap !== undefined, `has the code ${overlap} in both "exitCodes.ok" and "exitCodes.warn". Keep it in one.`],
+    [
+      out && out.file === err?.file && (isLog(out) !== isLog(err) || !out.append !== !err.append),
+      'sends "stdout" and "stderr" to one file in two ways. Give both the same "append" and "tee".',
+    ],
+  ])
+}
+
+function taskConflicts(options: TaskOptions): string[] {
+  const has = (...names: (keyof TaskOptions)[]): string[] =>
+    names.filter((name) => options[name] !== undefined && options[name] !== false)
+  const kinds = has('each', 'convert', 'service')
+  const perFile = options.each ?? options.convert
+  const paths = [options.outputs, options.cwd, options.depfile, fileTarget(options.stdout)?.file].flatMap((value) =>
+    toList(value),
+  )
+  const namesFile = (template: string): boolean => placeholdersIn(template).some(({ name }) => name === 'file')
+  const notWith = (kind: keyof TaskOptions, ...names: (keyof TaskOptions)[]): Rule[] =>
+    has(...names).map((name) => [
+      options[kind],
+      `has "${name}", which does not go with "${kind}". Remove one of the two.`,
+    ])
+  const needs = (isMet: unknown, what: string, ...names: (keyof TaskOptions)[]): Rule[] =>
+    has(...names).map((name) => [!isMet, `has "${name}", which needs ${what}.`])
+  return broken([
+    [kinds.length > 1, `has ${quoted(kinds, 'and')}. Keep one of them.`],
+    [
+      !perFile && (mentions(options, 'file') || paths.some(namesFile)),
+      'uses {file}, which needs "each" or "convert". Write {{file}} for the literal text.',
+    ],
+    [
+      !options.as && mentions(options, 'output'),
+      'uses {output}, which needs "as". Write {{output}} for the literal text.',
+    ],
+    [
+      options.hook && options.hook !== 'buildStart' && (options.as ?? options.service),
+      `has "hook" set to "${options.hook}", but a module or a service must be there from "buildStart". Remove "hook".`,
+    ],
+    [
+      options.service && fileTarget(options.stdout) && !isLog(fileTarget(options.stdout)!),
+      'is a service, so its "stdout" file would never be finished. Add "append" or "tee".',
+    ],
+    [
+      options.cache && !resolveTask('', options).isCacheable,
+      'has "cache", which needs "inputs" and a result ("outputs", "as" or a "stdout" file), and a "stdin" that nobody types into.',
+    ],
+    ...needs(options.as, '"as" to say what kind of module the output is', 'convert'),
+    ...needs(options.as, '"as"', 'extension', 'maxOutput'),
+    ...needs(perFile, '"each" or "convert"', 'worker'),
+    ...needs(options.service, '"service: true"', 'ready', 'readyTimeout'),
+    ...notWith('each', 'as'),
+    ...notWith('convert', 'outputs'),
+    ...notWith('service', 'as', 'timeout', 'depfile', 'failOn'),
+    ...notWith('worker', 'pipe', 'stdin', 'answers'),
+  ])
+}
+
+/** Rules that span options are read only from those that are sound by themselves. */
+function soundOptions(options: TaskOptions): TaskOptions {
+  const isSound = ([key, value]: [string, unknown]): boolean =>
+    value !== undefined && Object.hasOwn(TASK, key) && TASK[key as keyof TaskOptions](value, key).length === 0
+  return { command: [], ...Object.fromEntries(Object.entries(options).filter(isSound)) }
+}
+
+function dependencyProblems(task: Task, tasks: Task[]): string[] {
+  return task.dependsOn.flatMap((name) => {
+    const other = tasks.find((candidate) => candidate.name === name)
+    if (!other) {
+      const names = tasks.filter((candidate) => candidate !== task).map((candidate) => candidate.name)
+      const near = suggest(name, names)
+      const fix = near
+        ? `Did you mean "${near}"?`
+        : names.length > 0
+          ? `The other tasks are ${quoted(names, 'and')}.`
+          : 'Remove it.'
+      return [`has "${name}" in "dependsOn", but there is no such task. ${fix}`]
+    }
+    if (other.kind === 'convert')
+      return [`has "${name}" in "dependsOn", but that task runs only when a file is imported. Remove it.`]
+    if (canDependOn(task, other)) return []
+    return [
+      `runs at "${task.hook}" and has "${name}" in "dependsOn", which runs only at "${other.hook}". Change one "hook".`,
+    ]
+  })
+}
+
+/** Throws one error that lists every mistake. */
+export function validateConfig(given: unknown, options: unknown = {}): Task[] {
+  const usage = 'subprocess() takes an object of named tasks, such as subprocess({ proto: "buf generate" }).'
+  if (!isPlainObject(given)) throw new ConfigError([usage])
+  // `{ command: 'x', args: [] }` is a task without its name, not two tasks.
+  const keys = Object.keys(given)
+  if (
+    keys.length > 1 &&
+    'command' in given &&
+    keys.every((key) => Object.hasOwn(TASK, key)) &&
+    !isPlainObject(given.command)
+  ) {
+    throw new ConfigError([usage])
+  }
+
+  const problems = shape(PLUGIN)(options, isPlainObject(options) ? '' : 'options').map(
+    (problem) => `The plugin ${problem}`,
+  )
+  const report = (name: string, found: string[]): number =>
+    problems.push(...found.map((problem) => `Task "${name}" ${problem}`))
+  const tasks = Object.entries(given).map(([name, value]) => {
+    const whole = (isPlainObject(value) ? value : { command: value }) as unknown as TaskOptions
+    const sound = soundOptions(whole)
+    if (!/^[^\p{Cc}?#]+$/u.test(name))
+      report(name, ['has a name that is empty, or holds "?", "#" or a control character. Rename it.'])
+    report(name, [...shape(TASK, ['command'])(whole, ''), ...commandConflicts(sound), ...taskConflicts(sound)])
+    return resolveTask(name, sound)
+  })
+  for (const task of tasks) report(task.name, dependencyProblems(task, tasks))
+
+  // The host's root is not known yet. Relative globs overlap in the same way under any root.
+  const root = quietly(() => (options as PluginOptions).root?.toString()) ?? process.cwd()
+  if (tasks.length > 1 || tasks[0]?.dependsOn.length)
+    problems.push(...buildGraph(tasks, describeProject({ root })).cycles)
+  if (problems.length > 0) throw new ConfigError(problems)
+  return tasks
+}
+
+export function validateRun(options: unknown): void {
+  if (!isPlainObject(options)) throw new ConfigError(['run() takes an object, such as run({ command: "git status" }).'])
+  const problems = [
+    ...shape(RUN, ['command'])(options, ''),
+    ...commandConflicts(soundOptions(options as unknown as TaskOptions)),
+  ]
+  if (problems.length > 0) throw new ConfigError(problems.map((problem) => `run() ${problem}`))
+}

@@ -1,0 +1,57 @@
+import type { Diagnostic } from '../config/results.ts'
+import { plain } from '../support/text.ts'
+import { codeFrame } from './frame.ts'
+import { BUILT_IN, fromPattern, isLibrary, type Finding, type Resolve } from './matchers.ts'
+
+export interface Search {
+  resolve: Resolve
+  /** A file's text, if it is text. */
+  read(file: string): string | undefined
+  matchers?: readonly RegExp[]
+  /** The file that the command was run on. */
+  file?: string
+  /** For a finding that does not say how bad it is. */
+  severity: Diagnostic['severity']
+}
+
+// Bounds on the work, whatever a tool printed.
+const LINES_AT_EACH_END = 2000
+const MAX_LINE_LENGTH = 1000
+const MAX_DIAGNOSTICS = 100
+
+/** The places that the text names, the most telling one first. */
+export function findDiagnostics(text: string, search: Search): Diagnostic[] {
+  const lines = text.split(/\r\n|[\r\n]/)
+  if (lines.length > 2 * LINES_AT_EACH_END) lines.splice(LINES_AT_EACH_END, lines.length - 2 * LINES_AT_EACH_END)
+  const clean = lines.map((line) => plain(line.slice(0, MAX_LINE_LENGTH)).trimEnd())
+  const matchers = [...(search.matchers ?? []).map((pattern) => fromPattern(pattern, search.file)), ...BUILT_IN]
+
+  const findings = new Map<string, Finding>()
+  for (let at = 0; at < clean.length;) {
+    let match
+    for (const matcher of matchers) if ((match = matcher(clean, at, search.resolve))) break
+    at = match?.next ?? at + 1
+    const finding = match?.finding
+    if (!finding || finding.line < 1) continue
+    const id = `${finding.file}:${finding.line}:${finding.message}`
+    if (!findings.has(id)) findings.set(id, finding)
+  }
+
+  const rank = ({ file, severity }: Finding): number =>
+    ['error', undefined, 'warning', 'info'].indexOf(severity) * 2 + Number(isLibrary(file))
+  return [...findings.values()]
+    .sort((a, b) => rank(a) - rank(b))
+    .slice(0, MAX_DIAGNOSTICS)
+    .map((finding) => complete(finding, search))
+}
+
+function complete({ isColumnTrimmed, ...finding }: Finding, search: Search): Diagnostic {
+  const source = search.read(finding.file)
+  let { column } = finding
+  if (column && isColumnTrimmed) {
+    const line = source?.split(/\r\n|[\r\n]/, finding.line)[finding.line - 1] ?? ''
+    column += line.length - line.trimStart().length
+  }
+  const frame = source === undefined ? undefined : codeFrame(source, finding.line, column)
+  return { ...finding, column, severity: finding.severity ?? search.severity, frame }
+}

@@ -1,0 +1,43 @@
+import type { Diagnostic } from '../config/results.ts'
+import { relative } from '../files/paths.ts'
+import { indent } from '../support/text.ts'
+
+/** What there is to say about a run that failed or warned. Plain text throughout. */
+export interface Report {
+  /** Follows the task's name: "failed with exit code 1 after 84 ms". */
+  headline: string
+  /** As one could paste it. */
+  command?: string
+  body?: string
+  diagnostic?: Diagnostic
+  /** What user code threw. */
+  cause?: unknown
+}
+
+export const PREFIX = '[subprocess]'
+
+export function formatPlace({ file, line, column }: Diagnostic, root: string): string {
+  return `${relative(root, file)}:${line}${column ? `:${column}` : ''}`
+}
+
+/** The name and headline on the first line, and the rest below. Hosts print the frame themselves. */
+export function formatReport(name: string, report: Report, root: string): string {
+  const { headline, command, body, diagnostic } = report
+  const unquoted = diagnostic?.message && !body?.includes(diagnostic.message) ? `: ${diagnostic.message}` : ''
+  const place = diagnostic && `at ${formatPlace(diagnostic, root)}${unquoted}`
+  const title = `${name} ${headline}${command ? `\n  $ ${command}` : ''}`
+  return [title, body && indent(body), place && indent(place)].filter(Boolean).join('\n\n')
+}
+
+export interface Located {
+  id?: string
+  loc?: { file: string; line: number; column: number }
+  frame?: string
+}
+
+/** The fields by which Vite and Rollup point at a place. */
+export function locate(diagnostic: Diagnostic | undefined): Located {
+  if (!diagnostic) return {}
+  const { file, line, column = 1, frame } = diagnostic
+  return { id: file, loc: { file, line, column }, frame }
+}

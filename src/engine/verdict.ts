@@ -1,0 +1,191 @@
+import { toList } from '../config/command-options.ts'
+import type { Diagnostic, RunResult } from '../config/results.ts'
+import { namedPrograms } from '../config/scripts.ts'
+import { isBuiltin } from '../config/shell-words.ts'
+import { excerpt, shorten } from '../diagnostics/excerpt.ts'
+import { findDiagnostics } from '../diagnostics/find.ts'
+import type { Report } from '../diagnostics/report.ts'
+import { sourcesIn } from '../diagnostics/sources.ts'
+import { isWindows } from '../files/paths.ts'
+import type { Exit } from '../process/launch.ts'
+import { findProgram, isScriptName, missingProgram, type Env } from '../process/programs.ts'
+import { explain, Refusal } from '../support/errors.ts'
+import { formatDuration, plain } from '../support/text.ts'
+import { CallbackError, type Plan } from './plan.ts'
+import type { Streams } from './streams.ts'
+
+export interface Outcome {
+  result: RunResult
+  /** For a failure or a warning. */
+  report?: Report
+  /** All of stdout, if it was asked for. */
+  bytes?: Buffer
+}
+
+/** Why a run was ended from our side. */
+export type Interruption = { kind: 'stopped' | 'timeout' | 'idleTimeout' } | { kind: 'error'; error: unknown }
+
+export interface Evidence {
+  plan: Plan
+  streams: Streams
+  exits: Exit[]
+  interruption: Interruption | undefined
+  pid: number | undefined
+  durationMs: number
+}
+
+export function blankResult(status: RunResult['status']): RunResult {
+  const nothing = { exitCode: undefined, signal: undefined, pid: undefined }
+  return { status, ...nothing, durationMs: 0, stdout: '', stderr: '', all: '', truncated: false, diagnostics: [] }
+}
+
+export function reportError(error: unknown): Report {
+  if (error instanceof Refusal) return { headline: error.message, body: error.detail }
+  if (error instanceof CallbackError)
+    return { headline: `${error.message}: ${explain(error.cause)}`, cause: error.cause }
+  return { headline: `failed: ${explain(error)}`, cause: error }
+}
+
+/** The outcome of a run that could not begin. */
+export function refused(error: unknown): Outcome {
+  return { result: blankResult('failed'), report: reportError(error) }
+}
+
+/** Hides declared secrets, should a tool echo them. Other values are too often ordinary words and paths. */
+export function masker(declared: Env): (text: string) => string {
+  const secrets = Object.entries(declared)
+    .filter(([name, value]) => /token|secret|passw|key|credential|auth/i.test(name) && (value?.length ?? 0) >= 6)
+    .map(([, value]) => value!)
+  return (text) => secrets.reduce((masked, secret) => masked.replaceAll(secret, '***'), text)
+}
+
+/** A stage that was cut off because a later one, like `head`, had read enough. */
+function lostItsReader({ code, signal }: Exit, stderr: string): boolean {
+  return signal === 'SIGPIPE' || code === 141 || /broken ?pipe|EPIPE|ECONNRESET|reset by peer/i.test(stderr)
+}
+
+/** The stage whose exit decides: the first that failed, else the first that warned, else the last. */
+function decisiveStage({ plan, streams, exits }: Evidence): { index: number; status: RunResult['status'] } {
+  const { ok = [0], warn = [] } = plan.options.exitCodes ?? {}
+  const last = exits.length - 1
+  const statuses = exits.map((exit, index) => {
+    if (exit.code !== undefined && warn.includes(exit.code)) return 'warning'
+    if (exit.code !== undefined && ok.includes(exit.code)) return 'ok'
+    return index < last && lostItsReader(exit, streams.stages[index]?.text() ?? '') ? 'ok' : 'failed'
+  })
+  const status = (['failed', 'warning'] as const).find((bad) => statuses.includes(bad))
+  return status ? { index: statuses.indexOf(status), status } : { index: last, status: 'ok' }
+}
+
+function describeExit({ plan, exits, durationMs }: Evidence, index: number, verb: string): Report {
+  const { code, signal } = exits[index]!
+  const stage = plan.stages[index]!
+  const where = exits.length > 1 ? ` in stage ${index + 1} of ${exits.length} (${shorten(stage.display, 80)})` : ''
+  if (stage.isShell && (isWindows ? code === 1 || code === 9009 : code === 127)) {
+    const missing = namedPrograms(plan.options).programs.find(
+      (name) =>
+        !/[{[]/.test(name) &&
+        !isScriptName(name) &&
+        !isBuiltin(name, isWindows ? 'cmd' : 'sh') &&
+        !findProgram(name, plan.place),
+    )
+    const report = missing && reportError(missingProgram(missing, plan.place))
+    if (report) return { ...report, headline: report.headline + where }
+  }
+  const cause = signal ? `was killed by ${signal}` : `${verb} with exit code ${code}`
+  return { headline: `${cause}${where} after ${formatDuration(durationMs)}` }
+}
+
+function decide(evidence: Evidence, result: RunResult, remarks: string): [RunResult['status'], Report?] {
+  const { plan, streams, interruption, durationMs } = evidence
+  const { options } = plan
+  const { index, status } = decisiveStage(evidence)
+  switch (interruption?.kind) {
+    case 'stopped':
+      return ['stopped']
+    case 'error':
+      return ['failed', reportError(interruption.error)]
+    case 'timeout':
+      return ['failed', { headline: `timed out after ${formatDuration(options.timeout!)}` }]
+    case 'idleTimeout': {
+      const unfinished = plain(
+        result.all
+          .slice(-500)
+          .split(/[\r\n]/)
+          .at(-1)!,
+      ).trim()
+      const body = unfinished && `It may be waiting for an answer to: ${unfinished}`
+      return [
+        'failed',
+        { headline: `printed nothing for ${formatDuration(options.idleTimeout!)} and was stopped`, body },
+      ]
+    }
+  }
+  if (status === 'failed') return [status, describeExit(evidence, index, 'failed')]
+  if (streams.forbiddenLine !== undefined) {
+    const line = shorten(streams.forbiddenLine, 500)
+    return [
+      'failed',
+      { headline: `failed because a line matched "failOn" (${options.failOn})`, body: `Matched: ${line}` },
+    ]
+  }
+  if (status === 'warning') return [status, describeExit(evidence, index, 'warned')]
+  if ((options.stderr ?? 'warn') !== 'warn' || !/\S/.test(plain(remarks))) return ['ok']
+  return ['warning', { headline: `finished with warnings in ${formatDuration(durationMs)}` }]
+}
+
+/** The one place that says how a run went. */
+export function judge(evidence: Evidence): Outcome {
+  const { plan, streams, exits, pid, durationMs } = evidence
+  const exit = exits[decisiveStage(evidence).index]
+  const result: RunResult = {
+    ...blankResult('ok'),
+    exitCode: exit?.code,
+    signal: exit?.signal,
+    pid,
+    durationMs,
+    stdout: streams.stdout.text(),
+    stderr: streams.stderr.text(),
+    all: streams.all.text(),
+    truncated: streams.all.cut > 0,
+  }
+  const remarks = streams.remarks === streams.stderr ? result.stderr : streams.remarks.text()
+  const [status, report] = decide(evidence, result, remarks)
+  result.status = status
+  if (!report) return { result }
+
+  const { place, scope, options } = plan
+  const search = {
+    ...sourcesIn([place.cwd, place.root]),
+    matchers: toList(options.matchers),
+    file: scope.file,
+    severity: status === 'failed' ? ('error' as const) : ('warning' as const),
+  }
+  // Text that went wrong is worth quoting. A half-written picture is not.
+  const printed = streams.directTail ?? result.stdout
+  const stdout = (status === 'failed' || !remarks.trim()) && !printed.includes('\0') ? printed : ''
+  const [inStderr, inStdout] = [findDiagnostics(remarks, search), findDiagnostics(stdout, search)]
+  const isError = ({ severity }: Diagnostic): boolean => severity === 'error'
+  const reportsOnStdout =
+    !remarks.trim() ||
+    (!inStderr.some(isError) && (inStdout.some(isError) || /\b(?:error|fail)/i.test(stdout.slice(-2000))))
+  result.diagnostics =
+    reportsOnStdout && inStdout.some(isError) ? [...inStdout, ...inStderr] : [...inStderr, ...inStdout]
+
+  const mask = masker(plan.declaredEnv)
+  const quotes = [
+    reportsOnStdout && excerpt(mask(stdout), streams.stdout.cut),
+    excerpt(mask(remarks), streams.remarks.cut),
+  ]
+  const [first] = result.diagnostics
+  return {
+    result,
+    report: {
+      ...report,
+      headline: mask(report.headline),
+      command: shorten(mask(plan.display), 2000),
+      body: [...quotes, report.body && mask(report.body)].filter(Boolean).join('\n\n'),
+      diagnostic: first && { ...first, message: mask(first.message), frame: first.frame && mask(first.frame) },
+    },
+  }
+}

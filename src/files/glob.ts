@@ -1,0 +1,119 @@
+import { existsSync } from 'node:fs'
+import path from 'node:path'
+import { picomatch } from '../support/libraries.ts'
+import { absolute, child, isWindows, isWithin } from './paths.ts'
+
+const SPECIAL = /[*?[\]{}()\\]/
+
+export function escapeGlob(text: string): string {
+  return text.replace(/[*?[\]{}()\\!+@|^$,]/g, '\\$&')
+}
+
+/** On Windows a backslash in the user's own text separates folders. Elsewhere it escapes. */
+export function normalizeGlob(text: string): string {
+  return isWindows ? text.replaceAll('\\', '/') : text
+}
+
+function unescape(segment: string): string {
+  return segment.replace(/\\(.)/gs, '$1')
+}
+
+export function isWildcard(segment: string): boolean {
+  return /[*?[(]|\{.*(?:,|\.\.)/s.test(segment.replace(/\\./gs, ''))
+}
+
+/** Splits at the slashes that are not inside braces or parentheses. */
+function splitSegments(pattern: string): string[] {
+  const segments = ['']
+  let depth = 0
+  for (const [token] of pattern.matchAll(/\\?./gs)) {
+    if (token === '{' || token === '(') depth++
+    else if (token === '}' || token === ')') depth = Math.max(0, depth - 1)
+    if (token === '/' && depth === 0) segments.push('')
+    else segments[segments.length - 1] += token
+  }
+  return segments
+}
+
+// Most globs are of these forms, and they need no library.
+const SIMPLE = /^(\*\*\/)?\*(\.\w+)?$/
+
+export function compile(glob: string): (name: string) => boolean {
+  if (glob === '**') return () => true
+  const simple = SIMPLE.exec(glob)
+  if (simple) return (name) => name.endsWith(simple[2] ?? '') && (simple[1] !== undefined || !name.includes('/'))
+  // Frameworks name folders `(group)`, so parentheses are literal unless they make an extglob.
+  const literalGroups = glob.replace(/(?<![*?+@!\\])\(([^()|]*)\)/g, '\\($1\\)')
+  const { source } = picomatch().makeRe(literalGroups, { dot: true, windows: false, nonegate: true, posix: true })
+  // A name may hold a line break.
+  const regExp = new RegExp(source, 's')
+  return (name) => regExp.test(name)
+}
+
+/** One pattern, split into a fixed folder and the wildcards below it. The root is never read as a glob. */
+export class Glob {
+  /** Absolute. For a pattern without wildcards, the whole path. */
+  readonly base: string
+  readonly segments: readonly string[]
+  private matcher: ((name: string) => boolean) | undefined
+  private segmentMatchers: ((name: string) => boolean)[] | undefined
+  /** A pattern that ends in a name covers all in the folder of that name. */
+  readonly coversFolders: boolean
+
+  constructor(root: string, pattern: string, alwaysCoversFolders = false) {
+    const start = /^(?:[a-z]:)?\/+/i.exec(pattern)?.[0] ?? ''
+    const rest = splitSegments(pattern.slice(start.length)).filter((segment) => segment && segment !== '.')
+    let base = absolute(root, start)
+    while (rest.length > 0) {
+      const segment = rest[0]!
+      // A file that is really called `[id].ts` is meant literally.
+      const existsAsWritten = SPECIAL.test(segment) && !/[*?]/.test(segment) && existsSync(child(base, segment))
+      if (!existsAsWritten && isWildcard(segment)) break
+      base = absolute(base, existsAsWritten ? segment : unescape(segment))
+      rest.shift()
+    }
+    this.base = base
+    this.segments = rest
+    this.coversFolders = alwaysCoversFolders || pattern.endsWith('/') || !/[*?]/.test(rest.at(-1) ?? '')
+  }
+
+  /** The folder that `{file.subpath}` counts from. */
+  folderOf(file: string): string {
+    return file === this.base ? path.dirname(file) : this.base
+  }
+
+  /** The path below the base, or nothing if the file is elsewhere. */
+  below(file: string): string | undefined {
+    return isWithin(this.base, file) ? file.slice(this.base.length + (this.base.endsWith('/') ? 0 : 1)) : undefined
+  }
+
+  matchesBelow(below: string): boolean {
+    if (this.segments.length === 0) return true
+    if (below === '') return false
+    const matcher = (this.matcher ??= compile(this.segments.join('/')))
+    if (matcher(below)) return true
+    if (!this.coversFolders) return false
+    for (let end = below.indexOf('/'); end !== -1; end = below.indexOf('/', end + 1)) {
+      if (matcher(below.slice(0, end))) return true
+    }
+    return false
+  }
+
+  matches(file: string): boolean {
+    const below = this.below(file)
+    return below !== undefined && this.matchesBelow(below)
+  }
+
+  /** Whether a match could lie in the folder, given by its path below the base. */
+  mayContainBelow(below: string): boolean {
+    if (below === '') return true
+    this.segmentMatchers ??= this.segments.map(compile)
+    for (const [index, name] of below.split('/').entries()) {
+      const segment = this.segments[index]
+      if (segment === undefined || segment.includes('**') || segment.includes('/')) return true
+      if (!this.segmentMatchers[index]!(name) || (index === this.segments.length - 1 && !this.coversFolders))
+        return false
+    }
+    return true
+  }
+}

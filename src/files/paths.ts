@@ -1,0 +1,58 @@
+import { realpathSync, statSync, type Stats } from 'node:fs'
+import path from 'node:path'
+
+// Inside the plugin every path has forward slashes, as Vite's ids do.
+
+export const isWindows: boolean = process.platform === 'win32'
+
+export function slash(file: string): string {
+  return isWindows ? file.replaceAll('\\', '/').replace(/^[a-z]:/, (drive) => drive.toUpperCase()) : file
+}
+
+export function absolute(...segments: string[]): string {
+  return slash(path.resolve(...segments))
+}
+
+export function relative(from: string, to: string): string {
+  if (to.startsWith(from) && to[from.length] === '/') return to.slice(from.length + 1)
+  return slash(path.relative(from, to)) || '.'
+}
+
+export function child(folder: string, name: string): string {
+  return folder.endsWith('/') ? folder + name : `${folder}/${name}`
+}
+
+export function isWithin(folder: string, file: string): boolean {
+  if (!file.startsWith(folder)) return false
+  return file.length === folder.length || file[folder.length] === '/' || folder.endsWith('/')
+}
+
+/** The folder itself, then each one above it. */
+export function* ancestors(folder: string): Generator<string> {
+  for (let current = folder; ; current = path.dirname(current)) {
+    yield current
+    if (path.dirname(current) === current) return
+  }
+}
+
+/** With links resolved, if the path exists. */
+export function realPath(file: string): string {
+  try {
+    return slash(realpathSync.native(file))
+  } catch {
+    return absolute(file)
+  }
+}
+
+/** Follows links. Nothing for a path that cannot be reached. */
+export function stat(file: string): Stats | undefined {
+  try {
+    return statSync(file, { throwIfNoEntry: false })
+  } catch {
+    return undefined
+  }
+}
+
+export function isFile(file: string): boolean {
+  return stat(file)?.isFile() ?? false
+}

@@ -1,0 +1,48 @@
+import { randomBytes } from 'node:crypto'
+import { closeSync, mkdirSync, openSync, readSync, renameSync, rmSync, writeFileSync, writeSync } from 'node:fs'
+import path from 'node:path'
+
+/** Files with this ending are never inputs or outputs. */
+export const STAGING_SUFFIX = '.subprocess-tmp'
+
+/** A path beside the file, so that renaming it into place is atomic. Creates the folder. */
+export function stagingPath(file: string): string {
+  const folder = path.dirname(file)
+  mkdirSync(folder, { recursive: true })
+  return `${folder}/.${randomBytes(8).toString('hex')}${STAGING_SUFFIX}`
+}
+
+/** Has `fill` write a temporary file, and moves that into place unless `fill` throws. */
+export function replaceFile(file: string, fill: string | Uint8Array | ((temporary: string) => void)): void {
+  const temporary = stagingPath(file)
+  try {
+    if (typeof fill === 'function') fill(temporary)
+    else writeFileSync(temporary, fill)
+    renameSync(temporary, file)
+  } catch (error) {
+    rmSync(temporary, { force: true })
+    throw error
+  }
+}
+
+export function writeAll(fd: number, bytes: Uint8Array): void {
+  for (let done = 0; done < bytes.length;) done += writeSync(fd, bytes, done)
+}
+
+export function withFile<T>(file: string, flags: string, use: (fd: number) => T): T {
+  const fd = openSync(file, flags)
+  try {
+    return use(fd)
+  } finally {
+    closeSync(fd)
+  }
+}
+
+/** Fewer bytes only where the file ends. */
+export function readAt(fd: number, position: number, length: number): Buffer {
+  const buffer = Buffer.allocUnsafe(length)
+  let done = 0
+  for (let read = 1; read > 0 && done < length; done += read)
+    read = readSync(fd, buffer, done, length - done, position + done)
+  return buffer.subarray(0, done)
+}

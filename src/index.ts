@@ -1,0 +1,22 @@
+export { SubprocessError } from './engine/error.ts'
+export { run, type Run } from './engine/run.ts'
+
+export type * from './config/results.ts'
+export type {
+  Answer,
+  Argument,
+  Command,
+  CommandOptions,
+  FileTarget,
+  Monitor,
+  RunOptions,
+} from './config/command-options.ts'
+export type { Context } from './config/context.ts'
+export type {
+  CacheOptions,
+  ConsoleOptions,
+  PluginOptions,
+  RemoteCacheOptions,
+  TaskOptions,
+  Tasks,
+} from './config/task-options.ts'

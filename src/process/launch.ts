@@ -1,0 +1,168 @@
+import path from 'node:path'
+import type { Readable, Writable } from 'node:stream'
+import type { Options } from 'execa'
+import { isWindows } from '../files/paths.ts'
+import { errorCode, explain, Refusal } from '../support/errors.ts'
+import type { Env } from './programs.ts'
+import { useReaper, type Reaper } from './reaper.ts'
+import { ProcessTree } from './tree.ts'
+import { Wiring, type End, type Sink } from './wiring.ts'
+
+/** One process of a pipeline. */
+export interface Stage {
+  /** Absolute. */
+  program: string
+  args: string[]
+  /** Variables for this stage alone. */
+  env?: Env
+  /** The arguments are already quoted for cmd.exe. */
+  isVerbatim?: boolean
+}
+
+export interface Launch {
+  stages: Stage[]
+  cwd: string
+  env: Env
+  uid?: number
+  gid?: number
+  /** A number is an open file. */
+  stdin: 'ignore' | 'inherit' | 'pipe' | number
+  stdout: Sink | number
+  /** Gives the sink for a stage, or merges the last stage's stderr into its stdout. */
+  stderr(stage: number): Sink | 'stdout'
+}
+
+export interface Exit {
+  code: number | undefined
+  signal: string | undefined
+}
+
+export interface Running {
+  pid: number
+  stdin: Writable | undefined
+  /** One exit a stage. By then all output was delivered and nothing of the process tree is left. */
+  finished: Promise<Exit[]>
+  isAlive(): boolean
+  stop(signal?: string): void
+}
+
+export type Launcher = (launch: Launch) => Promise<Running>
+
+type Execa = typeof import('./execa.ts').execa
+let loading: Promise<Execa> | undefined
+
+interface Child {
+  pid: number
+  tree: ProcessTree
+  exit: Promise<Exit>
+  unguard(): void
+}
+
+export async function launch(options: Launch): Promise<Running> {
+  const { reaper, release } = useReaper()
+  const wiring = new Wiring(reaper)
+  const children: Child[] = []
+
+  const finish = async (): Promise<Exit[]> => {
+    const exits = await Promise.all(children.map((child) => child.exit))
+    await wiring.drain()
+    // What the command left running could still write to its outputs, and would outlive the host.
+    await Promise.all(children.map(({ tree }) => tree.ended ?? tree.end()))
+    wiring.close()
+    for (const child of children) child.unguard()
+    release()
+    return exits
+  }
+  const stop = (signal?: string): void => children.forEach(({ tree }) => void tree.end(signal))
+
+  try {
+    const [execa, ends] = await Promise.all([
+      (loading ??= import('./execa.ts').then((module) => module.execa)),
+      wire(options, wiring),
+    ])
+    for (const [index, stage] of options.stages.entries()) {
+      const child = spawnStage(execa, reaper, options, stage, ends[index]!)
+      if (child instanceof Promise) throw await child
+      children.push(child)
+    }
+  } catch (error) {
+    wiring.close()
+    stop()
+    await finish()
+    throw error
+  }
+  wiring.handOver()
+  const isAlive = (): boolean => children.some(({ tree }) => !tree.hasExited)
+  return { pid: children[0]!.pid, stdin: wiring.stdin, finished: finish(), isAlive, stop }
+}
+
+async function wire({ stages, stdin, stdout, stderr }: Launch, wiring: Wiring): Promise<End[][]> {
+  const ends: End[][] = []
+  let input: End = stdin === 'pipe' ? await wiring.input() : { stdio: stdin }
+  for (const index of stages.keys()) {
+    const errors = stderr(index)
+    let output: End
+    let next = input
+    if (index < stages.length - 1) [output, next] = await wiring.joint()
+    else output = typeof stdout === 'number' ? { stdio: stdout } : await wiring.output(stdout, errors === 'stdout')
+    ends.push([input, output, errors === 'stdout' ? output : await wiring.output(errors)])
+    input = next
+  }
+  return ends
+}
+
+/** The child, or a promise of why it did not start. */
+function spawnStage(
+  execa: Execa,
+  reaper: Reaper,
+  options: Launch,
+  stage: Stage,
+  ends: End[],
+): Child | Promise<Refusal> {
+  // Leading a group costs a child its terminal, so one that reads ours has to stay in our group.
+  const leadsGroup = !isWindows && ends[0]!.stdio !== 'inherit'
+  const subprocess = execa(isWindows ? path.normalize(stage.program) : stage.program, stage.args, {
+    cwd: options.cwd,
+    env: stage.env ? { ...options.env, ...stage.env } : options.env,
+    extendEnv: false,
+    uid: options.uid,
+    gid: options.gid,
+    stdio: ends.map((end) => end.stdio),
+    detached: leadsGroup,
+    windowsHide: true,
+    windowsVerbatimArguments: stage.isVerbatim,
+    buffer: false,
+    reject: false,
+    // It reaches no grandchildren, and its signal handlers would break Vite's graceful shutdown.
+    cleanup: false,
+  } as unknown as Options)
+  const { pid } = subprocess
+  if (pid === undefined) return subprocess.then((result) => whyNotStarted(result.cause, stage, options))
+
+  const unguard = reaper.guard(leadsGroup ? -pid : pid)
+  const tree = new ProcessTree(pid, leadsGroup)
+  ends.forEach((end, fd) => end.attach?.(subprocess.stdio[fd] as unknown as Readable & Writable))
+  // execa's own promise also waits for the pipes, which a grandchild may hold for ever.
+  const exit = new Promise<Exit>((resolve) => {
+    subprocess.once('exit', (code, signal) => {
+      tree.hasExited = true
+      resolve({ code: code ?? undefined, signal: signal ?? undefined })
+    })
+  })
+  return { pid, tree, exit, unguard }
+}
+
+function whyNotStarted(error: unknown, { program }: Stage, { uid, gid }: Launch): Refusal {
+  const code = errorCode(error)
+  if ((uid !== undefined || gid !== undefined) && (code === 'EPERM' || code === 'ENOTSUP')) {
+    const who = [uid !== undefined && `uid ${uid}`, gid !== undefined && `gid ${gid}`].filter(Boolean).join(' and ')
+    const why = isWindows ? 'Windows has no "uid" or "gid".' : 'Only root may start a process as another user or group.'
+    return new Refusal(`is not allowed to run as ${who}`, why)
+  }
+  // The program was found a moment ago, so what is missing is what it needs to start.
+  if (code === 'ENOENT') {
+    const fix = 'The interpreter on its #! line does not exist, or that line ends in CRLF.'
+    return new Refusal(`could not start ${program}`, fix)
+  }
+  return new Refusal(`could not start ${program}: ${explain(error)}`)
+}

@@ -1,0 +1,65 @@
+export interface Deferred<T> {
+  promise: Promise<T>
+  resolve(value: T): void
+}
+
+export function deferred<T = void>(): Deferred<T> {
+  let resolve!: (value: T) => void
+  const promise = new Promise<T>((settle) => (resolve = settle))
+  return { promise, resolve }
+}
+
+/** Ends early, without an error, when the signal aborts. */
+export function pause(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal?.aborted) return resolve()
+    const finish = (): void => {
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', finish)
+      resolve()
+    }
+    const timer = setTimeout(finish, ms)
+    signal?.addEventListener('abort', finish)
+  })
+}
+
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve))
+}
+
+/** Resolves after the event loop has polled for I/O once more, from whichever phase it is called. */
+export async function afterPoll(): Promise<void> {
+  await nextTurn()
+  await nextTurn()
+}
+
+/** Calls the action when the signal aborts, or now if it has. Returns a function that stops listening. */
+export function onAbort(signal: AbortSignal | undefined, action: () => void): () => void {
+  if (signal?.aborted) action()
+  else signal?.addEventListener('abort', action, { once: true })
+  return () => signal?.removeEventListener('abort', action)
+}
+
+/** Lets a fixed number of actions run at once, in the order in which they came. */
+export class Limiter {
+  private free: number
+  private readonly waiting = new Set<() => void>()
+
+  constructor(size: number) {
+    this.free = size
+  }
+
+  async run<T>(action: () => Promise<T>): Promise<T> {
+    if (this.free > 0) this.free--
+    else await new Promise<void>((resolve) => this.waiting.add(resolve))
+    try {
+      return await action()
+    } finally {
+      const [next] = this.waiting
+      if (next) {
+        this.waiting.delete(next)
+        next()
+      } else this.free++
+    }
+  }
+}
