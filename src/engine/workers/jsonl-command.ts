@@ -1,0 +1,55 @@
+import { flattenArguments } from '../../config/arguments.ts'
+import type { Command } from '../../config/command-options.ts'
+import { expandArgument } from '../../config/placeholders.ts'
+import { isAssignment, splitShell, wordValue } from '../../config/shell-words.ts'
+import { isWindows } from '../../files/paths.ts'
+import type { Stage } from '../../process/launch.ts'
+import { Refusal } from '../../support/errors.ts'
+import { callOption, contextFor, type Plan } from '../plan.ts'
+import { planStage } from '../stages.ts'
+import { isPerFile } from './python-command.ts'
+
+/** A plan's command, split into what starts the worker and what a request carries. */
+export interface JsonlCommand {
+  stage: Stage
+  file: string | undefined
+  args: string[]
+}
+
+export async function jsonlCommand({ options, scope, place }: Plan): Promise<JsonlCommand> {
+  const { command, moved } = takeFileWords(options.command, isWindows && !options.via?.length ? 'cmd' : 'sh')
+  const { program, args, env, isVerbatim } = planStage({ command, via: options.via }, scope, place)
+  const context = contextFor(scope, place.cwd)
+  const expand = (text: string): string[] => expandArgument(text, scope, place.cwd)
+  // A function's result may hold a path that merely looks like a placeholder, such as `{mode}.txt`.
+  const isLiteral = (text: string): boolean =>
+    typeof options.args === 'function' && [context.file, context.root].some((p) => p?.includes('{') && text.includes(p))
+  const given = flattenArguments(await callOption('args', options.args, context)).flatMap(({ flag, text }) =>
+    (isLiteral(text) ? [text] : expand(text)).flatMap((value) => (flag ? [flag, value] : value)),
+  )
+  return { stage: { program, args, env, isVerbatim }, file: context.file, args: [...moved.flatMap(expand), ...given] }
+}
+
+function takeFileWords(command: Command, dialect: 'cmd' | 'sh'): { command: Command; moved: string[] } {
+  if (typeof command !== 'string') {
+    if (isPerFile(command[0] ?? '')) throw notAnArgument(command[0]!)
+    return { command: command.filter((word) => !isPerFile(word)), moved: command.filter(isPerFile) }
+  }
+  const moved: string[] = []
+  let kept = ''
+  for (const token of splitShell(command, dialect)) {
+    const source = typeof token === 'string' ? token : token.pieces.map(({ text }) => text).join('')
+    if (typeof token === 'string' || !isPerFile(wordValue(token))) kept += source
+    else if (token.isProgram || token.isDynamic || isAssignment(token) || /[<>]\s*$/.test(kept)) {
+      throw notAnArgument(source)
+    } else moved.push(wordValue(token))
+  }
+  return { command: kept, moved }
+}
+
+function notAnArgument(word: string): Refusal {
+  return new Refusal(
+    `cannot start one worker for many files, because its command has ${word}`,
+    `With worker: 'jsonl', {file} and {output} can only be plain arguments. The worker finds them in each request.`,
+  )
+}

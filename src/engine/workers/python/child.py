@@ -1,0 +1,142 @@
+"""Turns a fork of the server into a run of the script."""
+
+import _io
+import _thread
+import atexit
+import gc
+import os
+import sys
+
+import modules
+
+# Their C code has work of its own to do when the interpreter ends.
+NEED_TEARDOWN = frozenset(['_ctypes', '_curses', '_dbm', '_gdbm', '_sqlite3', '_tkinter', 'tracemalloc'])
+FILE_TYPES = (_io.TextIOWrapper, _io.BufferedReader, _io.BufferedWriter, _io.BufferedRandom, _io.FileIO)
+
+
+class Script:
+    def __init__(self, name, flags):
+        self.name = name
+        self.flags = flags
+        self.path = os.path.join(os.getcwd(), name) if sys.version_info >= (3, 9) else name
+        self.folder = os.path.dirname(os.path.realpath(name))
+        self.source = modules.read(name)
+        self.code = None
+
+    def become_main(self):
+        main = sys.modules['__main__']
+        main.__loader__ = modules.SourceFileLoader('__main__', self.path)
+        main.__file__ = self.path
+        main.__cached__ = None
+        sys.argv[:] = [self.name]
+        if not (sys.flags.isolated or getattr(sys.flags, 'safe_path', False)):
+            sys.path.insert(0, self.folder)
+
+
+class Exit:
+    """Skips tearing the interpreter down, which takes longer than a short run, where nobody could tell."""
+
+    def __init__(self):
+        self.status = None
+        self.known = set(sys.modules)
+        self.is_possible = not atexit._ncallbacks() and not sys.flags.dev_mode
+        # The first to be registered is the last to run, after the script's threads and handlers.
+        atexit.register(self.finish)
+
+    def check_new_modules(self):
+        for name in sys.modules.keys() - self.known:
+            self.known.add(name)
+            try:
+                # A lazy module would load at a plain look at an attribute.
+                path = object.__getattribute__(sys.modules[name], '__dict__').get('__file__') or ''
+            except AttributeError:
+                path = ''
+            is_native = path.endswith('.so') and modules.is_own(path)
+            if is_native:
+                modules.report(path)
+            if is_native or name in NEED_TEARDOWN or modules.is_installed(path):
+                self.is_possible = False
+
+    def is_unobservable(self):
+        if len(sys.modules) != len(self.known):
+            self.check_new_modules()
+        if not self.is_possible or self.status is None or _thread._count():
+            return False
+        if sys.stdout is not sys.__stdout__ or sys.stderr is not sys.__stderr__:
+            return False
+        # What the server made is frozen, so these are the objects of this run.
+        objects = gc.get_objects()
+        kinds = {kind for kind in set(map(type, objects)) if hasattr(kind, '__del__')}
+        return not kinds or all(type(item) in FILE_TYPES and item.closed for item in objects if type(item) in kinds)
+
+    def finish(self):
+        try:
+            if self.is_unobservable():
+                sys.stdout.flush()
+                sys.stderr.flush()
+                os._exit(self.status)
+        except Exception:
+            pass
+        gc.unfreeze()
+
+
+def flush():
+    for name in ('stderr', 'stdout'):
+        try:
+            getattr(sys, name).flush()
+        except Exception:
+            pass
+
+
+def show_uncaught(error):
+    error.__traceback__ = error.__traceback__.tb_next
+    details = sys.last_type, sys.last_value, sys.last_traceback = type(error), error, error.__traceback__
+    try:
+        sys.excepthook(*details)
+    except Exception as failure:
+        failure.__traceback__ = failure.__traceback__.tb_next
+        print('Error in sys.excepthook:', file=sys.stderr)
+        sys.__excepthook__(type(failure), failure, failure.__traceback__)
+        print('\nOriginal exception was:', file=sys.stderr)
+        sys.__excepthook__(*details)
+
+
+def run(script, args, variables, ending):
+    """Never returns. It leaves by an exception, so that the interpreter itself does what follows a script."""
+    for variable in variables:
+        name, _, value = variable.partition('=')
+        os.environ[name] = value
+    sys.argv += args
+    plain = [sys.executable, *script.flags, *sys.argv]
+    if hasattr(sys, 'orig_argv'):
+        sys.orig_argv[1:] = plain[1:]
+    # `random` does this by itself.
+    if 'numpy.random' in sys.modules:
+        sys.modules['numpy.random'].seed()
+
+    try:
+        code = script.code or compile(script.source, script.path, 'exec', dont_inherit=True)
+    except Exception:
+        # Only the interpreter knows how it words a script that it cannot read.
+        os.execv(sys.executable, plain)
+
+    try:
+        exec(code, vars(sys.modules['__main__']))
+    except SystemExit as request:
+        flush()
+        if request.code is None or (type(request.code) is int and 0 <= request.code < 256):
+            ending.status = request.code or 0
+        raise
+    except BaseException as error:
+        uncaught = error
+    else:
+        flush()
+        ending.status = 0
+        raise SystemExit
+    flush()
+    show_uncaught(uncaught)
+    if isinstance(uncaught, KeyboardInterrupt):
+        # The interpreter ends itself by SIGINT, once it has cleaned up.
+        sys.excepthook = lambda *_: None
+        raise uncaught
+    raise SystemExit(1)

@@ -1,0 +1,129 @@
+"""Loads ahead what every run of the script would load first, as far as no run could tell."""
+
+import _ast
+import _thread
+import os
+import sys
+
+import modules
+import wire
+
+
+class Unfit(BaseException):
+    """The import has to happen in each run. No `except Exception` in a module may swallow this."""
+
+
+class Overhear:
+    """Takes in what is printed, by whatever means. Afterwards `printed` says whether anything was."""
+
+    def __enter__(self):
+        self.reader, writer = os.pipe()
+        os.set_blocking(writer, False)
+        os.dup2(writer, 1)
+        os.dup2(writer, 2)
+        os.close(writer)
+        return self
+
+    def __exit__(self, *_):
+        try:
+            sys.stdout.flush()
+            sys.stderr.flush()
+        finally:
+            os.dup2(wire.complaints, 1)
+            os.dup2(wire.complaints, 2)
+        os.set_blocking(self.reader, False)
+        try:
+            self.printed = bool(os.read(self.reader, 1))
+        except BlockingIOError:
+            self.printed = True
+        os.close(self.reader)
+
+
+def compile_silently(source, path, flags=0):
+    """Nothing if there is an error or a warning, which each run has to show for itself."""
+    with Overhear() as output:
+        try:
+            code = compile(source, path, 'exec', flags, dont_inherit=True)
+        except Exception:
+            code = None
+    return None if output.printed else code
+
+
+def leading_imports(source, path):
+    """One statement for each module that the script imports before it does anything else."""
+    try:
+        with Overhear():
+            tree = compile(source, path, 'exec', _ast.PyCF_ONLY_AST, dont_inherit=True)
+    except Exception:
+        return
+    for node in tree.body:
+        if isinstance(node, _ast.Import):
+            yield from ((alias.name, ()) for alias in node.names)
+        elif isinstance(node, _ast.ImportFrom) and not node.level:
+            yield node.module, tuple(alias.name for alias in node.names)
+        elif not (isinstance(node, _ast.Expr) and isinstance(node.value, _ast.Constant)):
+            return
+
+
+class OwnModuleGuard:
+    """A finder that stops an import before any code of the project runs."""
+
+    @classmethod
+    def find_spec(cls, name, path=None, target=None):
+        for finder in sys.meta_path:
+            spec = finder is not cls and hasattr(finder, 'find_spec') and finder.find_spec(name, path, target)
+            if spec:
+                places = [spec.origin] if spec.has_location else spec.submodule_search_locations or ()
+                if any(modules.is_own(place) for place in places):
+                    raise Unfit
+                return spec
+        return None
+
+
+def has_threads():
+    if _thread._count():
+        return True
+    if len(os.listdir('/proc/self/task')) == 1:
+        return False
+    # Libraries that are made for it, such as OpenBLAS, put their threads away ahead of a fork.
+    with Overhear():
+        os.waitpid(os.fork() or os._exit(0), 0)
+    return len(os.listdir('/proc/self/task')) > 1
+
+
+def warm_argparse():
+    """It imports and compiles on first use, which takes longer than all the rest of a short run."""
+    for _ in range(10):
+        parser = sys.modules['argparse'].ArgumentParser()
+        parser.add_argument('file')
+        parser.add_argument('--option')
+        parser.parse_args(['file'])
+
+
+def attempt(action, file_variables):
+    """Raises, or ends the process, if forks could not share what the action did."""
+
+    class WatchedEnviron(os._Environ):
+        def __getitem__(self, name):
+            if name in file_variables:
+                raise Unfit
+            return super().__getitem__(name)
+
+    descriptors = os.listdir('/proc/self/fd')
+    os.environ.__class__ = WatchedEnviron
+    sys.meta_path.insert(0, OwnModuleGuard)
+    with Overhear() as output:
+        action()
+    sys.meta_path.remove(OwnModuleGuard)
+    os.environ.__class__ = os._Environ
+    if output.printed or os.listdir('/proc/self/fd') != descriptors or has_threads():
+        raise Unfit
+
+
+def steps(source, path):
+    for name, members in leading_imports(source, path):
+        statement = 'from %s import %s' % (name, ', '.join(members)) if members else 'import ' + name
+        # In `__main__`, where a deprecated module is warned of.
+        yield lambda: exec(statement, {'__name__': '__main__'})
+        if name == 'argparse':
+            yield warm_argparse
