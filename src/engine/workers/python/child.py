@@ -37,11 +37,8 @@ class Exit:
     """Skips tearing the interpreter down, which takes longer than a short run, where nobody could tell."""
 
     def __init__(self):
-        self.status = None
         self.known = set(sys.modules)
-        self.is_possible = not atexit._ncallbacks() and not sys.flags.dev_mode
-        # The first to be registered is the last to run, after the script's threads and handlers.
-        atexit.register(self.finish)
+        self.is_possible = not sys.flags.dev_mode
 
     def check_new_modules(self):
         for name in sys.modules.keys() - self.known:
@@ -60,7 +57,7 @@ class Exit:
     def is_unobservable(self):
         if len(sys.modules) != len(self.known):
             self.check_new_modules()
-        if not self.is_possible or self.status is None or _thread._count():
+        if not self.is_possible or _thread._count():
             return False
         if sys.stdout is not sys.__stdout__ or sys.stderr is not sys.__stderr__:
             return False
@@ -69,15 +66,20 @@ class Exit:
         kinds = {kind for kind in set(map(type, objects)) if hasattr(kind, '__del__')}
         return not kinds or all(type(item) in FILE_TYPES and item.closed for item in objects if type(item) in kinds)
 
-    def finish(self):
+    def hurry(self, status):
+        """Takes the interpreter's first steps at an exit. Returns if it has to take the others too."""
+        if _thread._count():
+            return
         try:
+            if 'threading' in sys.modules:
+                sys.modules['threading']._shutdown()
+            atexit._run_exitfuncs()
             if self.is_unobservable():
                 sys.stdout.flush()
                 sys.stderr.flush()
-                os._exit(self.status)
+                os._exit(status)
         except Exception:
             pass
-        gc.unfreeze()
 
 
 def flush():
@@ -122,17 +124,18 @@ def run(script, args, variables, ending):
 
     try:
         exec(code, vars(sys.modules['__main__']))
+        raise SystemExit
     except SystemExit as request:
         flush()
         if request.code is None or (type(request.code) is int and 0 <= request.code < 256):
-            ending.status = request.code or 0
+            ending.hurry(request.code or 0)
         raise
     except BaseException as error:
         uncaught = error
-    else:
-        flush()
-        ending.status = 0
-        raise SystemExit
+    finally:
+        # The script's globals are frozen too, and its open files with them.
+        gc.unfreeze()
+        ending.check_new_modules()
     flush()
     show_uncaught(uncaught)
     if isinstance(uncaught, KeyboardInterrupt):
