@@ -1,3 +1,4 @@
+import { stat } from '../../files/paths.ts'
 import type { Launcher, Running } from '../../process/launch.ts'
 import type { Plan } from '../plan.ts'
 import { forkJob } from './fork.ts'
@@ -48,7 +49,8 @@ export class WorkerPool {
 
   private async assign(job: Job): Promise<Running> {
     const { generation } = this
-    const key = JSON.stringify(job.recipe)
+    // A process stays in its folder even when another has taken that folder's name.
+    const key = JSON.stringify([job.recipe, stat(job.recipe.cwd)?.ino])
     const worker = this.takeIdle(key) ?? (await this.start(job))
     worker.files++
     const running = job.start(worker)

@@ -82,6 +82,14 @@ class Exit:
             pass
 
 
+def discount_own_frames():
+    """Gives the script the depth of recursion that it has alone. To be called from the same place as `run`."""
+    probe = {}
+    source = 'def dive(n):\n try: return dive(n + 1)\n except RecursionError: return n\ndepth = dive(2)'
+    exec(source, probe)
+    sys.setrecursionlimit(2 * sys.getrecursionlimit() - probe['depth'])
+
+
 def flush():
     for name in ('stderr', 'stdout'):
         try:

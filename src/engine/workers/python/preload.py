@@ -120,8 +120,20 @@ def attempt(action, file_variables):
         raise Unfit
 
 
+def is_own_package(name):
+    try:
+        if name not in sys.modules:
+            OwnModuleGuard.find_spec(name)
+    except Unfit:
+        return True
+    return False
+
+
 def steps(source, path):
     for name, members in leading_imports(source, path):
+        # It may change what the later imports find, or how they behave.
+        if is_own_package(name.partition('.')[0]):
+            return
         statement = 'from %s import %s' % (name, ', '.join(members)) if members else 'import ' + name
         # In `__main__`, where a deprecated module is warned of.
         yield lambda: exec(statement, {'__name__': '__main__'})

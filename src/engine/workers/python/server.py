@@ -156,6 +156,7 @@ def supervise():
         os.close(writer)
         status = status_of(os.waitpid(pid, 0)[1])
         os.set_blocking(reader, False)
+        # A dot for each step that was begun, and a mark when all were taken.
         progress = os.read(reader, CHUNK_BYTES)
         os.close(reader)
         if progress.endswith(b'.'):
@@ -180,6 +181,7 @@ def main(known):
     os.close(nothing)
     os.dup2(wire.complaints, 1)
 
+    child.discount_own_frames()
     limit, progress = supervise()
     server = prepare(child.Script(name, flags), file_variables, limit, progress)
     child.run(server.script, *server.serve(), server.ending)
