@@ -17,9 +17,9 @@ export function excerpt(text: string, cutBytes = 0): string {
   let end = body.length
   while (end > 0 && shown.length < MAX_LINES) {
     const start = body.lastIndexOf('\n', end - 1) + 1
-    const line = body.slice(start, end).trimEnd()
+    const line = plain(body.slice(start, end)).trimEnd()
     // A terminal shows only what came after the last bare CR.
-    shown.unshift(plain(shorten(line.slice(line.lastIndexOf('\r') + 1), MAX_LINE_LENGTH)))
+    shown.unshift(shorten(line.slice(line.lastIndexOf('\r') + 1), MAX_LINE_LENGTH))
     end = start - 1
   }
   while (shown[0] === '') shown.shift()

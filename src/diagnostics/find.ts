@@ -27,14 +27,17 @@ export function findDiagnostics(text: string, search: Search): Diagnostic[] {
   const matchers = [...(search.matchers ?? []).map((pattern) => fromPattern(pattern, search.file)), ...BUILT_IN]
 
   const findings = new Map<string, Finding>()
+  const places = new Set<string>()
   for (let at = 0; at < clean.length;) {
     let match
     for (const matcher of matchers) if ((match = matcher(clean, at, search.resolve))) break
     at = match?.next ?? at + 1
     const finding = match?.finding
     if (!finding || finding.line < 1) continue
-    const id = `${finding.file}:${finding.line}:${finding.message}`
-    if (!findings.has(id)) findings.set(id, finding)
+    const place = `${finding.file}:${finding.line}`
+    const id = `${place}:${finding.message}`
+    if (!findings.has(id) && !(finding.isMention && places.has(place))) findings.set(id, finding)
+    places.add(place)
   }
 
   const rank = ({ file, severity }: Finding): number =>
@@ -45,13 +48,14 @@ export function findDiagnostics(text: string, search: Search): Diagnostic[] {
     .map((finding) => complete(finding, search))
 }
 
-function complete({ isColumnTrimmed, ...finding }: Finding, search: Search): Diagnostic {
-  const source = search.read(finding.file)
+function complete(finding: Finding, search: Search): Diagnostic {
+  const { file, line, message, severity = search.severity, isColumnTrimmed } = finding
+  const source = search.read(file)
   let { column } = finding
   if (column && isColumnTrimmed) {
-    const line = source?.split(/\r\n|[\r\n]/, finding.line)[finding.line - 1] ?? ''
-    column += line.length - line.trimStart().length
+    const text = source?.split(/\r\n|[\r\n]/, line)[line - 1] ?? ''
+    column += text.length - text.trimStart().length
   }
-  const frame = source === undefined ? undefined : codeFrame(source, finding.line, column)
-  return { ...finding, column, severity: finding.severity ?? search.severity, frame }
+  const frame = source === undefined ? undefined : codeFrame(source, line, column)
+  return { file, line, column, severity, message, frame }
 }

@@ -5,6 +5,8 @@ export type Finding = Omit<Diagnostic, 'frame' | 'severity'> & {
   severity: Diagnostic['severity'] | undefined
   /** The column counts from the line's first character that is not white space. */
   isColumnTrimmed?: boolean
+  /** The place is named with nothing said of it, as in a summary. */
+  isMention?: boolean
 }
 
 /** The absolute path of a file that exists, for a name as a tool printed it. */
@@ -48,6 +50,7 @@ function fileAtEnd(text: string, resolve: Resolve): { file: string; before: stri
 }
 
 const PYTHON_FRAME = /^[\s|]*File "(.+)", line (\d+)(?:, in .*)?$/
+const PYTHON_CHAIN = /^(?:During handling of the above|The above exception was)/
 
 /** Tracebacks and syntax errors: the deepest frame that is not in a library. */
 const python: Matcher = (lines, at, resolve) => {
@@ -64,21 +67,28 @@ const python: Matcher = (lines, at, resolve) => {
     finding = { file, line: Number(line), column, isColumnTrimmed: true, severity: 'error', message: '' }
   }
   if (finding) finding.message = lines[end]?.replace(/^[\s|]+/, '') ?? ''
+  // Of chained exceptions, the last is the one that ended the program.
+  if (finding && lines.slice(end, end + 6).some((line) => PYTHON_CHAIN.test(line))) finding.severity = 'info'
   return { finding, next: end + 1 }
 }
 
 const NODE_FRAME = /^\s+at (?:async )?(?:.*? \()?(.+?):(\d+):(\d+)\)?(?: \{)?$/
+const JAVA_FRAME = /^\s+at [\w$./<>@-]+\(([\w$]+\.\w+):(\d+)\)$/
 const ERROR_LINE = /^\s*(?:Uncaught |\[cause\]: )?[\w.]*(?:Error|Exception)\b/
 
-/** Stacks: the first frame that is not in a library. */
-const nodeStack: Matcher = (lines, at, resolve) => {
-  if (!NODE_FRAME.test(lines[at]!)) return undefined
+function stackFrame(line: string): RegExpExecArray | null {
+  return NODE_FRAME.exec(line) ?? JAVA_FRAME.exec(line)
+}
+
+/** The stacks of Node and Java: the first frame that is not in a library. */
+const stack: Matcher = (lines, at, resolve) => {
+  if (!stackFrame(lines[at]!)) return undefined
   const above = lines.slice(Math.max(0, at - 30), at)
   const message = above.findLast((line) => ERROR_LINE.test(line)) ?? above.findLast((line) => !/^\s+at /.test(line))
   let finding: Finding | undefined
   let end = at
   for (; /^\s+at /.test(lines[end] ?? ''); end++) {
-    const [, name, line, column] = NODE_FRAME.exec(lines[end]!) ?? []
+    const [, name, line, column] = stackFrame(lines[end]!) ?? []
     const file = name && resolve(name)
     if (file && !isLibrary(file)) finding ??= place(file, line, column, message ?? '')
   }
@@ -104,16 +114,21 @@ const arrow: Matcher = (lines, at, resolve) => {
   return file ? { finding: place(file, line, column, lines[at - 1] ?? ''), next: at + 1 } : undefined
 }
 
-/** `file:line:col: message`, `file(line,col): message` and `file:[line,col] message`. */
+// The forms after a file's name: `:1:2`, `(1,2)`, `:[1,2]`, and dash's `: 1:`.
+const POSITION = /(?::|(?<=\.sh): (?=\d+:))(\d+)(?:[:.](\d+))?|\((\d+)(?:, ?(\d+))?(?:,\d+,\d+)?\)|:\[(\d+),(\d+)\]/g
+
+/** A file's name and a position, with the message after it or nearby. */
 const compiler: Matcher = (lines, at, resolve) => {
   const text = lines[at]!
-  for (const match of text.matchAll(/:(\d+)(?:[:.](\d+))?|\((\d+)(?:, ?(\d+))?(?:,\d+,\d+)?\)|:\[(\d+),(\d+)\]/g)) {
+  for (const match of text.matchAll(POSITION)) {
     const found = fileAtEnd(text.slice(0, match.index), resolve)
     if (!found) continue
     const after = text.slice(match.index + match[0].length).replace(/^[\s:,)\]-]+/, '')
     // esbuild and Sass put the place on a line of its own, some way below the message.
-    const message = after || found.before.trim() || lines.slice(Math.max(0, at - 6), at).findLast(severityOf)
+    const panic = found.before.endsWith('panicked at ') && lines[at + 1]
+    const message = after || panic || found.before.trim() || lines.slice(Math.max(0, at - 6), at).findLast(severityOf)
     const finding = place(found.file, match[1] ?? match[3] ?? match[5], match[2] ?? match[4] ?? match[6], message ?? '')
+    finding.isMention = !after && finding.column === undefined
     finding.severity = /included from|^\s+from $/.test(found.before)
       ? 'info'
       : (severityOf(found.before) ?? finding.severity)
@@ -127,14 +142,17 @@ const prose: Matcher = (lines, at, resolve) => {
   const text = lines[at]!
   const match = /\bline:? (\d+)(?:,? col(?:umn)?:? (\d+))?/i.exec(text)
   if (!match) return undefined
-  for (const word of [...text.matchAll(/[^\s"'`]*[^\s"'`:,.;)]/g)].slice(0, 40)) {
+  const words = [...text.matchAll(/[^\s"'`]*[^\s"'`:,.;)]/g)]
+  // Of several files, the one just before the number is meant, else the first after it.
+  const before = words.filter((word) => word.index < match.index).reverse()
+  for (const word of [...before.slice(0, 20), ...words.slice(before.length, before.length + 20)]) {
     const found = fileAtEnd(text.slice(0, word.index + word[0].length), resolve)
     if (found) return { finding: place(found.file, match[1], match[2], text), next: at + 1 }
   }
   return undefined
 }
 
-export const BUILT_IN: Matcher[] = [python, nodeHeader, nodeStack, arrow, compiler, prose]
+export const BUILT_IN: Matcher[] = [python, nodeHeader, stack, arrow, compiler, prose]
 
 /** A user's matcher. Without the group `file` it speaks of the file at hand, if there is one. */
 export function fromPattern(pattern: RegExp, fileAtHand: string | undefined): Matcher {

@@ -1,0 +1,77 @@
+import { expect, test } from 'vitest'
+import { excerpt } from '../../src/diagnostics/excerpt.ts'
+import { findDiagnostics } from '../../src/diagnostics/find.ts'
+import { codeFrame } from '../../src/diagnostics/frame.ts'
+import { sourcesIn } from '../../src/diagnostics/sources.ts'
+import { makeProject } from '../support/project.ts'
+
+function find(text, search = {}, source = 'one\ntwo\nthree\n') {
+  const project = makeProject({ 'a.txt': source })
+  const file = search.file && project.path(search.file)
+  return findDiagnostics(text, { ...sourcesIn([project.root]), severity: 'error', ...search, file })
+}
+
+test("a user's matcher gives every field, and comes before the built-in ones", () => {
+  const matchers = [/^(?<severity>\w) (?<file>\S+):9 @(?<line>\d+)\/(?<column>\d+) (?<message>.*)/g]
+  expect(find('W a.txt:9 @2/3 odd\nE a.txt:9 @1/1 bad', { matchers })).toMatchObject([
+    { line: 1, column: 1, severity: 'error', message: 'bad' },
+    { line: 2, column: 3, severity: 'warning', message: 'odd' },
+  ])
+})
+
+test('a matcher may span lines', () => {
+  const matchers = [/^Oops: (?<message>.*)\n +in (?<file>\S+) row (?<line>\d+)/]
+  expect(find('x\nOops: bad\n  in a.txt row 3', { matchers })).toMatchObject([{ line: 3, message: 'bad' }])
+})
+
+test('a matcher without a file speaks of the file at hand', () => {
+  const matchers = [/row (?<line>\d+)/]
+  expect(find('bad row 2', { matchers, file: 'a.txt' })).toMatchObject([{ line: 2, message: 'bad row 2' }])
+  expect(find('bad row 2', { matchers })).toEqual([])
+})
+
+test('times, addresses and folders are not places', () => {
+  expect(find('12:30:45 listening on http://localhost:8000\n.:1:1: x\na.txt:0: x')).toEqual([])
+})
+
+test('reads both ends of a flood, and keeps a bounded number of places', () => {
+  const flood = Array.from({ length: 50_000 }, (_, index) => `a.txt:1: warning: ${index}\n`).join('')
+  const found = find(`${flood}a.txt:2: error: the last`)
+  expect(found).toHaveLength(100)
+  expect(found[0].message).toBe('error: the last')
+})
+
+test.for([
+  ['CRLF', 'één\r\ntwo\r\n'],
+  ['a UTF-8 mark', '\uFEFFéén\ntwo\n'],
+  ['UTF-16', Buffer.from('\uFEFFéén\r\ntwo', 'utf16le')],
+])('frames a source with %s', ([, source]) => {
+  expect(find('a.txt:1:2: bad', {}, source)[0].frame).toBe('> 1 | één\n    |  ^\n  2 | two')
+})
+
+test('gives no frame for a binary file, or for a line that is not there', () => {
+  expect(find('a.txt:1: bad', {}, 'PNG\0')).toMatchObject([{ line: 1, frame: undefined }])
+  expect(find('a.txt:40: bad')).toMatchObject([{ line: 40, frame: undefined }])
+})
+
+test('a frame keeps tabs under tabs, and shows the right part of a long line', () => {
+  expect(codeFrame('\tab', 1, 3)).toBe('> 1 | \tab\n    | \t ^')
+  const [row, caret] = codeFrame(`${'a'.repeat(5000)}X${'a'.repeat(5000)}`, 1, 5001).split('\n')
+  expect(row.length).toBeLessThan(200)
+  expect(row[caret.indexOf('^')]).toBe('X')
+})
+
+test('a frame passes on no control characters', () => {
+  expect(codeFrame('a\u001B[2Jb', 1)).toBe('> 1 | a\uFFFD[2Jb')
+})
+
+test('an excerpt is the end of the output, and says what it leaves out', () => {
+  const lines = excerpt(Array.from({ length: 100 }, (_, index) => `line ${index + 1}`).join('\n')).split('\n')
+  expect([lines[0], lines[1], lines.at(-1)]).toEqual(['[70 earlier lines cut]', 'line 71', 'line 100'])
+  expect(excerpt('x'.repeat(600))).toMatch(/^x{500} \[100 more characters cut\]$/)
+})
+
+test('an excerpt shows what a terminal would, without colours', () => {
+  expect(excerpt('10%\r100%\r\n\u001B[31mbad\u001B[0m\r\u001B[0m\n')).toBe('100%\nbad')
+  expect(excerpt('\u001B[31mx\u001B[0m'.repeat(100))).toBe('x'.repeat(100))
+})
