@@ -44,6 +44,11 @@ export function parseTemplate(template: string): (string | Placeholder)[] {
   return parts
 }
 
+/** A template that expands to exactly this text. */
+export function escapeTemplate(text: string): string {
+  return text.replace(TOKEN, '{$&}')
+}
+
 export function placeholdersIn(template: string): Placeholder[] {
   return parseTemplate(template).filter((part) => typeof part !== 'string')
 }

@@ -29,8 +29,9 @@ export function isAssignment(word: Word): boolean {
   return word.pieces[0]?.quote === '' && ASSIGNMENT.test(word.pieces[0].text)
 }
 
-/** The words, and between them the white space and operators. Joined again, they give the source. */
-export function splitShell(source: string, dialect: Dialect): (Word | string)[] {
+/** The words, and between them the white space and operators. Joined again, they give the source, trimmed. */
+export function splitShell(script: string, dialect: Dialect): (Word | string)[] {
+  const source = script.trimStart()
   const isSh = dialect === 'sh'
   const tokens: (Word | string)[] = []
   // Inside `$(` or a backtick quoting starts afresh, and the outer state comes back at its end.
@@ -58,6 +59,7 @@ export function splitShell(source: string, dialect: Dialect): (Word | string)[] 
       add(char, true)
       quote = ''
     } else if (quote === "'") add(char)
+    else if (escapes && next === '\n' && !word && !quote) separate(char + source[++index])
     else if (escapes && next) {
       add(char, true).isDynamic ||= next === '\n'
       add(next)
@@ -82,8 +84,13 @@ export function splitShell(source: string, dialect: Dialect): (Word | string)[] 
   }
   // An open quote is for the shell to report.
   if (quote) add('').isDynamic = true
+  while (isSpace(tokens.at(-1))) tokens.pop()
   markPrograms(tokens)
   return tokens
+}
+
+function isSpace(token: Word | string | undefined): boolean {
+  return typeof token === 'string' && /^\\?\s$/.test(token)
 }
 
 function markPrograms(tokens: (Word | string)[]): void {
@@ -105,16 +112,28 @@ function markPrograms(tokens: (Word | string)[]): void {
 // Words that only a shell can run. Some also exist as programs, which behave a little differently.
 const BUILTINS: Record<Dialect, RegExp> = {
   sh: /^(?:[.:]|alias|case|cd|command|done|echo|esac|eval|exit|export|fi|for|read|set|source|trap|type|ulimit|umask|unset|wait|\})$/,
-  cmd: /^(?:call|cd|copy|del|dir|echo|erase|exit|for|md|mkdir|mklink|move|rd|rem|ren|rmdir|set|start|type|ver)$/i,
+  cmd: /^(?:@.*|call|cd|chdir|cls|copy|del|dir|echo\.?|erase|exit|for|md|mkdir|mklink|move|popd|pushd|rd|rem|ren|rename|rmdir|set|start|type|ver)$/i,
 }
 
 export function isBuiltin(name: string, dialect: Dialect): boolean {
   return BUILTINS[dialect].test(name)
 }
 
+/** Says whether these words end in a shell and options with `-c`, which makes the next word code. */
+export function awaitsCode(words: readonly string[]): boolean {
+  let hasFlag = false
+  for (let index = words.length - 1; index >= 0; index--) {
+    const word = words[index]!
+    if (/(?:^|[\\/])(?:a|ba|da|k|z)?sh(?:\.exe)?$/.test(word)) return hasFlag
+    if (/^[-+]/.test(word)) hasFlag ||= /^-[a-z]*c[a-z]*$/.test(word)
+    else if (!/^[-+][a-z]*o$/i.test(words[index - 1] ?? '')) return false
+  }
+  return false
+}
+
 /** The string's argv and leading `NAME=value` words, if running it needs no shell. */
 export function plainWords(source: string, dialect: Dialect): { assignments: string[]; argv: string[] } | undefined {
-  const tokens = splitShell(source.trim(), dialect)
+  const tokens = splitShell(source, dialect)
   if (tokens.some((token) => (typeof token === 'string' ? !/^[ \t]$/.test(token) : token.isDynamic))) return
   const words = tokens.filter((token) => typeof token !== 'string')
   const program = words.findIndex((word) => !isAssignment(word))

@@ -1,6 +1,6 @@
 import type { RunEvent, StreamName } from '../config/results.ts'
 import { splitLines } from '../process/lines.ts'
-import { deferred } from '../support/async.ts'
+import { deferred, type Deferred } from '../support/async.ts'
 
 type Item = RunEvent | { type: StreamName; block: string }
 
@@ -17,7 +17,7 @@ export class EventQueue {
   private readonly items = new Set<Item>()
   private held = 0
   private dropped = 0
-  private arrival = deferred()
+  private arrival: Deferred<void> | undefined
   private isFinished = false
 
   push(item: Item): void {
@@ -30,7 +30,8 @@ export class EventQueue {
     this.items.add(item.type === 'exit' && this.dropped > 0 ? { ...item, dropped: this.dropped } : item)
     this.held += weight(item)
     this.isFinished = item.type === 'exit'
-    this.arrival.resolve()
+    this.arrival?.resolve()
+    this.arrival = undefined
   }
 
   async *events(): AsyncGenerator<RunEvent, void> {
@@ -42,7 +43,7 @@ export class EventQueue {
         else yield item
       }
       if (this.isFinished) return
-      await (this.arrival = deferred()).promise
+      await (this.arrival ??= deferred()).promise
     }
   }
 }

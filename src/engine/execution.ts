@@ -5,6 +5,7 @@ import { launch, type Exit, type Launch, type Launcher, type Running } from '../
 import { splitLines } from '../process/lines.ts'
 import { afterPoll, deferred, onAbort } from '../support/async.ts'
 import { encode } from '../support/encoding.ts'
+import { explain, Refusal } from '../support/errors.ts'
 import { CallbackError, type Plan } from './plan.ts'
 import { Streams, type StreamHooks } from './streams.ts'
 import { judge, type Interruption, type Outcome } from './verdict.ts'
@@ -117,7 +118,7 @@ export class Execution implements RunHandle {
   private async start(streams: Streams): Promise<Running> {
     const { options, place, stages, stdinFile } = this.plan
     const { launcher = launch } = this.settings
-    const file = stdinFile === undefined ? undefined : openSync(stdinFile, 'r')
+    const file = stdinFile === undefined ? undefined : openInput(stdinFile)
     const isFed = typeof options.stdin === 'object' || acceptsInput(options)
     const stdin: Launch['stdin'] = file ?? (options.stdin === 'inherit' ? 'inherit' : isFed ? 'pipe' : 'ignore')
     try {
@@ -209,6 +210,14 @@ export class Execution implements RunHandle {
 
   private async monitorsSettled(): Promise<void> {
     if (this.busyMonitors > 0 && !this.settings.signal?.aborted) await this.monitorsDone.promise
+  }
+}
+
+function openInput(file: string): number {
+  try {
+    return openSync(file, 'r')
+  } catch (error) {
+    throw new Refusal(`could not read its "stdin" file, ${file}: ${explain(error)}`)
   }
 }
 

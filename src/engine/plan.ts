@@ -1,8 +1,8 @@
-import { flattenArguments, isPlainObject } from '../config/arguments.ts'
+import { flattenArguments, isPlainObject, type FlatArgument } from '../config/arguments.ts'
 import { fileTarget, type CommandOptions, type FileTarget, type FromContext } from '../config/command-options.ts'
 import type { Context } from '../config/context.ts'
 import {
-  expandArgument,
+  escapeTemplate,
   expandText,
   placeholdersIn,
   scopeVariables,
@@ -14,6 +14,7 @@ import { namedPrograms } from '../config/scripts.ts'
 import { quoteFor } from '../config/shell-script.ts'
 import { absolute, isFile, isWindows, isWithin, realPath, relative, stat } from '../files/paths.ts'
 import { extendPath, hasFolder, isScriptName, variableName, type Env, type Place } from '../process/programs.ts'
+import { isUtf8Name } from '../support/encoding.ts'
 import { quietly, Refusal } from '../support/errors.ts'
 import { planStage, type PlannedStage } from './stages.ts'
 
@@ -83,14 +84,14 @@ export async function callOption<T>(name: string, option: FromContext<T>, contex
 }
 
 function workingDirectory(options: CommandOptions, scope: Scope): string {
-  if (options.cwd === undefined) return scope.project.root
-  const cwd = resolvePath(options.cwd, scope)
+  const cwd = options.cwd === undefined ? scope.project.root : resolvePath(options.cwd, scope)
   const found = stat(cwd)
   if (!found?.isDirectory()) {
-    throw new Refusal(`has a "cwd" that ${found ? 'is not a folder' : 'does not exist'}: ${cwd}`)
+    const option = options.cwd === undefined ? 'root' : 'cwd'
+    throw new Refusal(`has a "${option}" that ${found ? 'is not a folder' : 'does not exist'}: ${cwd}`)
   }
   // A relative path with `..` in it is right only from the real folder.
-  return realPath(cwd)
+  return options.cwd === undefined ? cwd : realPath(cwd)
 }
 
 /** Says whether a function's result holds a path that merely looks like a placeholder, such as `{mode}.txt`. */
@@ -99,12 +100,12 @@ function holdsPath(text: string, context: Context): boolean {
   return [context.file, context.root, ...context.inputs].some((file) => file?.includes('{') && text.includes(file))
 }
 
-async function planArguments(options: CommandOptions, scope: Scope, context: Context, cwd: string): Promise<string[]> {
+async function planArguments(options: CommandOptions, context: Context): Promise<FlatArgument[]> {
   const isComputed = typeof options.args === 'function'
-  return flattenArguments(await callOption('args', options.args, context)).flatMap(({ flag, text }) => {
-    const values = isComputed && holdsPath(text, context) ? [text] : expandArgument(text, scope, cwd)
-    return flag ? values.flatMap((value) => [flag, value]) : values
-  })
+  return flattenArguments(await callOption('args', options.args, context)).map(({ flag, text }) => ({
+    flag,
+    text: isComputed && holdsPath(text, context) ? escapeTemplate(text) : text,
+  }))
 }
 
 async function planEnv(options: CommandOptions, scope: Scope, context: Context, cwd: string): Promise<Env> {
@@ -121,8 +122,9 @@ async function planEnv(options: CommandOptions, scope: Scope, context: Context, 
   return Object.fromEntries(entries)
 }
 
-function fullEnv(declared: Env, scope: Scope, cwd: string): Env {
-  const env: Env = { PYTHONUNBUFFERED: '1', PYTHONUTF8: '1', ...process.env, ...scopeVariables(scope, cwd) }
+function fullEnv(declared: Env, scope: Scope, cwd: string, encoding = 'utf8'): Env {
+  const python = { PYTHONUNBUFFERED: '1', ...(isUtf8Name(encoding) && { PYTHONUTF8: '1' }) }
+  const env: Env = { ...python, ...process.env, ...scopeVariables(scope, cwd) }
   if (!isWindows) env.PWD = cwd
   for (const [name, value] of Object.entries(declared)) env[variableName(env, name)] = value
   extendPath(env, [cwd, scope.project.root])
@@ -135,10 +137,10 @@ export async function plan(options: CommandOptions, given: Scope): Promise<Plan>
   const { root, workspace } = scope.project
   const cwd = workingDirectory(options, scope)
   const context = contextFor(scope, cwd)
-  const args = await planArguments(options, scope, context, cwd)
+  const args = await planArguments(options, context)
   const declaredEnv = await planEnv(options, scope, context, cwd)
   const hasOwnPath = variableName(declaredEnv, 'PATH') in declaredEnv
-  const place = { cwd, root, workspace, env: fullEnv(declaredEnv, scope, cwd), hasOwnPath }
+  const place = { cwd, root, workspace, env: fullEnv(declaredEnv, scope, cwd, options.encoding), hasOwnPath }
 
   const sources = [
     { command: options.command, args, via: options.via },

@@ -2,12 +2,14 @@ import path from 'node:path'
 import { fileTarget, isLog, type RunOptions } from '../config/command-options.ts'
 import { describeProject } from '../config/context.ts'
 import type { RunEvent, RunHandle, RunResult, StreamName } from '../config/results.ts'
+import { namedPrograms } from '../config/scripts.ts'
 import { validateRun } from '../config/validate.ts'
+import { deferred, onAbort } from '../support/async.ts'
 import { toError } from './error.ts'
 import { EventQueue } from './event-queue.ts'
 import { acceptsInput, Execution, stdinClosed } from './execution.ts'
 import { plan } from './plan.ts'
-import { refused, type Outcome } from './verdict.ts'
+import { blankResult, refused, type Outcome } from './verdict.ts'
 
 /** A command under way. Await it for the result, or iterate it for the events. */
 export interface Run extends RunHandle, Promise<RunResult>, AsyncIterable<RunEvent> {}
@@ -27,8 +29,13 @@ export function run(options: RunOptions): Run {
   const whenPlanned = (action: (execution: Execution) => void): void =>
     void (execution ? action(execution) : early.push(action))
 
-  const outcome: Promise<Outcome> = plan(options, { project })
+  // An `args` or `env` function may take long, and a stop does not wait for it.
+  const stoppedEarly = deferred<undefined>()
+  const stopListening = onAbort(options.signal, () => stoppedEarly.resolve(undefined))
+
+  const outcome: Promise<Outcome> = Promise.race([stoppedEarly.promise, plan(options, { project })])
     .then((planned) => {
+      if (!planned) return { result: blankResult('stopped') }
       execution = new Execution(planned, {
         signal: options.signal,
         // What goes into a result file is data, not lines.
@@ -40,6 +47,7 @@ export function run(options: RunOptions): Run {
       return execution.outcome
     }, refused)
     .then((finished) => {
+      stopListening()
       queue.push({ type: 'exit', result: finished.result })
       return finished
     })
@@ -48,7 +56,8 @@ export function run(options: RunOptions): Run {
   const result = async (): Promise<RunResult> => {
     const finished = await outcome
     if (finished.result.status !== 'failed' || options.onFailure === 'warn') return finished.result
-    const [program = ''] = typeof options.command === 'string' ? options.command.trim().split(/\s/) : options.command
+    const { programs } = namedPrograms({ command: options.command })
+    const program = programs.find((name) => name !== 'cd') ?? 'command'
     throw toError([{ name: path.basename(program), outcome: finished }], project.root)
   }
 
@@ -61,7 +70,10 @@ export function run(options: RunOptions): Run {
       whenPlanned((started) => started.write(data))
     },
     end: () => whenPlanned((started) => started.end()),
-    stop: (signal) => whenPlanned((started) => started.stop(signal)),
+    stop(signal) {
+      stoppedEarly.resolve(undefined)
+      whenPlanned((started) => started.stop(signal))
+    },
     // oxlint-disable-next-line unicorn/no-thenable -- being awaitable is the point
     then: (onFulfilled, onRejected) => result().then(onFulfilled, onRejected),
     catch: (onRejected) => result().catch(onRejected),

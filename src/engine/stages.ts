@@ -1,7 +1,16 @@
 import path from 'node:path'
+import type { FlatArgument } from '../config/arguments.ts'
 import type { Command } from '../config/command-options.ts'
 import { expandArgument, expandText, notAFlag, type Scope } from '../config/placeholders.ts'
-import { quoteFor, renderScript } from '../config/shell-script.ts'
+import {
+  asIs,
+  expandWords,
+  quoteFor,
+  renderForCmd,
+  renderScript,
+  type Both,
+  type ShellScript,
+} from '../config/shell-script.ts'
 import { plainWords, type Dialect } from '../config/shell-words.ts'
 import { absolute, isFile, isWindows, isWithin, relative } from '../files/paths.ts'
 import { readAt, withFile } from '../files/staging.ts'
@@ -15,7 +24,7 @@ import {
   requireProgram,
   type Place,
 } from '../process/programs.ts'
-import { Refusal } from '../support/errors.ts'
+import { quietly, Refusal } from '../support/errors.ts'
 
 export interface PlannedStage extends Stage {
   /** As one could paste it. */
@@ -28,125 +37,127 @@ export interface PlannedStage extends Stage {
 
 export interface StageSource {
   command: Command
-  /** Expanded already. */
-  args?: string[]
+  /** With their placeholders still in them. */
+  args?: FlatArgument[]
   via?: readonly string[]
 }
 
 const LOCAL: Dialect = isWindows ? 'cmd' : 'sh'
 
-function show(argv: string[]): string {
-  return argv.map((word) => quoteFor(LOCAL, word)).join(' ')
-}
+const toRun = (argv: Both[]): string[] => argv.map(([word]) => word)
+const toShow = (argv: Both[]): string => argv.map(([, word]) => quoteFor(LOCAL, word)).join(' ')
+const templates = (words: readonly string[]): FlatArgument[] => words.map((text) => ({ text }))
 
 /** Turns a command as the user wrote it into a program and its exact arguments. */
 export function planStage(source: StageSource, scope: Scope, place: Place): PlannedStage {
-  const { command, args = [], via = [] } = source
-  const words =
-    typeof command === 'string' ? plainWords(command, via.length ? 'sh' : LOCAL) : { assignments: [], argv: command }
-  if (via.length > 0) {
-    const inner =
-      words && words.assignments.length === 0
-        ? remoteArgv([...expandArgv(words.argv, scope, place.cwd), ...args])
-        : ['sh', '-c', remoteScript(command as string, args, scope, place.cwd)]
-    const wrapper = expandArgv(via, scope, place.cwd)
-    // ssh joins its arguments with spaces, and the far side's shell splits them again.
-    const overSsh = wrapper.some((word) => /(?:^|[\\/])(?:auto)?ssh(?:\.exe)?$/.test(word))
-    return directStage([...wrapper, ...(overSsh ? inner.map((word) => quoteFor('sh', word)) : inner)], place)
+  const stage = source.via?.length ? wrappedStage(source, source.via, scope, place) : localStage(source, scope, place)
+  if (stage.display.includes('\0')) {
+    throw new Refusal('has an argument with a NUL character, which no program can receive')
   }
+  return stage
+}
+
+function localStage({ command, args = [] }: StageSource, scope: Scope, place: Place): PlannedStage {
+  const words = typeof command === 'string' ? plainWords(command, LOCAL) : { assignments: [], argv: command }
   if (!words) return shellStage(command as string, args, scope, place)
 
   const assigned = words.assignments.map(
     (word) => expandText(word, scope, place.cwd).split(/=(.*)/s, 2) as [string, string],
   )
   const env = assigned.length > 0 ? Object.fromEntries(assigned) : undefined
-  const argv = [...expandArgv(words.argv, scope, place.cwd), ...args]
+  const argv = expandWords([...templates(words.argv), ...args], scope, place.cwd)
   const stage = directStage(argv, env ? { ...place, env: { ...place.env, ...env } } : place)
   const prefix = assigned.map(([name, value]) => `${name}=${quoteFor(LOCAL, value)} `).join('')
-  return { ...stage, env, display: prefix + stage.display }
+  return { ...stage, env: env ? { ...env, ...stage.env } : stage.env, display: prefix + stage.display }
 }
 
-function expandArgv(argv: readonly string[], scope: Scope, cwd: string): string[] {
-  const shell = argv.findIndex((word) => /(?:^|\/)(?:ba|da|z|k)?sh$/.test(word))
-  const code = shell === -1 ? -1 : argv.findIndex((_, index) => index > shell && /^-[a-z]*c$/.test(argv[index - 1]!))
-  // The word after `sh -c` is shell code, and a file's name must not become part of that.
-  return argv.flatMap((template, index) =>
-    index === code
-      ? renderScript({ template, dialect: 'sh', scope, cwd }).source
-      : expandArgument(template, scope, cwd),
-  )
-}
-
-function remoteArgv([program = '', ...args]: string[]): string[] {
-  return [...(isScriptName(program) ? interpreterName(program) : []), program, ...args]
-}
-
-function remoteScript(template: string, args: string[], scope: Scope, cwd: string): string {
-  const interpret = (word: string): { run: string[]; show: string[] } | undefined => {
-    const argv = remoteArgv(expandArgument(word, scope, cwd))
-    return argv.length > 1 ? { run: argv, show: argv } : undefined
+function wrappedStage(source: StageSource, via: readonly string[], scope: Scope, place: Place): PlannedStage {
+  const { command, args = [] } = source
+  const { cwd } = place
+  const inFront = (program = ''): Both[] =>
+    isScriptName(program) ? interpreterName(program, firstLine(absolute(cwd, program))).map(asIs) : []
+  const interpret = (word: string): Both[] | undefined => {
+    const argv = expandArgument(word, scope, cwd)
+    const interpreter = inFront(argv[0])
+    return interpreter.length > 0 ? [...interpreter, ...argv.map(asIs)] : undefined
   }
-  return renderScript({ template, dialect: 'sh', scope, cwd, args, interpret }).source
+
+  const words = typeof command === 'string' ? plainWords(command, 'sh') : { assignments: [], argv: command }
+  let inner: Both[]
+  if (words?.assignments.length === 0) {
+    const argv = expandWords([...templates(words.argv), ...args], scope, cwd, via)
+    inner = [...inFront(argv[0]?.[0]), ...argv]
+  } else {
+    const script = renderScript({ template: command as string, dialect: 'sh', scope, cwd, args, interpret })
+    inner = [asIs('sh'), asIs('-c'), [script.source, script.display]]
+  }
+  const wrapper = expandWords(templates(via), scope, cwd)
+  // ssh joins its arguments with spaces, and the far side's shell splits them again.
+  if (toRun(wrapper).some((word) => /(?:^|[\\/])(?:auto)?ssh(?:\.exe)?$/.test(word))) {
+    inner = inner.map(([word, shown]) => [quoteFor('sh', word), quoteFor('sh', shown)])
+  }
+  return directStage([...wrapper, ...inner], place)
 }
 
-/** The argv that runs a script, and how to show it. Nothing if the word is not a script here. */
-function interpretScript(word: string, place: Place): { run: string[]; show: string[] } | undefined {
+function firstLine(file: string): string {
+  const start = isFile(file) ? quietly(() => withFile(file, 'r', (fd) => readAt(fd, 0, 256))) : undefined
+  return start?.toString().split('\n')[0] ?? ''
+}
+
+/** The argv that runs a script. Nothing if the word is not a script here. */
+function interpretScript(word: string, place: Place): Both[] | undefined {
   if (!isScriptName(word)) return undefined
   const script = absolute(place.cwd, word)
   // Programs on PATH have such names too: `npm.cmd`, `highlight.js`.
   if (!hasFolder(word) && !isFile(script) && findProgram(word, place)) return undefined
-  const firstLine = (): string =>
-    isFile(script)
-      ? withFile(script, 'r', (fd) => readAt(fd, 0, 256))
-          .toString()
-          .split('\n')[0]!
-      : ''
-  const [program, ...flags] = findInterpreter(script, place, firstLine)
-  if (!program) return { run: [path.normalize(script)], show: [path.normalize(word)] }
+  const [program, ...flags] = findInterpreter(script, place, () => firstLine(script))
+  if (!program) return [asIs(path.normalize(word))]
   const isLocal = isWithin(place.workspace, program)
   const name = path.basename(program, '.exe')
   const isOnPath = program === absolute(process.execPath) || findProgram(name, place) === program
-  const shown = isOnPath ? name : isLocal ? relative(place.cwd, program) : program
-  return { run: [path.normalize(program), ...flags, notAFlag(word)], show: [shown, ...flags, notAFlag(word)] }
+  const shown = isOnPath ? name : path.normalize(isLocal ? relative(place.cwd, program) : program)
+  return [[path.normalize(program), shown], ...flags.map(asIs), asIs(notAFlag(word))]
 }
 
-function directStage([word, ...args]: string[], place: Place): PlannedStage {
+function directStage(argv: Both[], place: Place): PlannedStage {
+  const word = argv[0]?.[0]
   if (!word) throw new Refusal('has an empty command')
-  if (args.some((arg) => arg.includes('\0')))
-    throw new Refusal('has an argument with a NUL character, which no program can receive')
   const script = interpretScript(word, place)
-  if (!script) return { program: requireProgram(word, place), args, display: show([word, ...args]), isShell: false }
-  if (!isFile(absolute(place.cwd, word))) {
+  if (script && !isFile(absolute(place.cwd, word))) {
     throw new Refusal(`could not find the script "${word}"`, `Looked for ${absolute(place.cwd, word)}.`)
   }
-  const [program, ...rest] = script.run
-  const display = show([...script.show, ...args])
+  const whole = script ? [...script, ...argv.slice(1)] : argv
+  const [first, ...args] = toRun(whole)
+  const program = script ? absolute(place.cwd, first!) : requireProgram(word, place)
+  const common = { display: toShow(whole), isShell: false, interpreter: script && toRun(script).slice(0, -1) }
+  // Only cmd.exe runs a batch file, and it parses the arguments once more at each `%1` or `%*`.
+  const isBatch = isWindows && /\.(?:cmd|bat)$/i.test(program)
   return {
-    program: absolute(program!),
-    args: [...rest, ...args],
-    display,
-    isShell: false,
-    interpreter: script.run.slice(0, -1),
+    ...common,
+    ...(isBatch ? inCmd(renderForCmd([path.normalize(program), ...args]), place) : { program, args }),
   }
 }
 
-function shellStage(template: string, args: string[], scope: Scope, place: Place): PlannedStage {
+function shellStage(template: string, args: FlatArgument[], scope: Scope, place: Place): PlannedStage {
   let interpreter: string[] | undefined
-  const interpret = (word: string): { run: string[]; show: string[] } | undefined => {
-    const script = isScriptName(word) ? interpretScript(expandText(word, scope, place.cwd), place) : undefined
-    interpreter ??= script?.run.slice(0, -1)
-    return script
+  const interpret = (word: string): Both[] | undefined => {
+    const argv = isScriptName(word) ? interpretScript(expandText(word, scope, place.cwd), place) : undefined
+    interpreter ??= argv && toRun(argv).slice(0, -1)
+    return argv
   }
-  const { source, display, variables } = renderScript({
-    template,
-    dialect: LOCAL,
-    scope,
-    cwd: place.cwd,
-    args,
-    interpret,
-  })
-  const common = { display, isShell: true, interpreter }
-  if (!isWindows) return { ...common, program: '/bin/sh', args: ['-c', source] }
+  const script = renderScript({ template, dialect: LOCAL, scope, cwd: place.cwd, args, interpret })
+  return { display: script.display, isShell: true, interpreter, ...(isWindows ? inCmd(script, place) : inSh(script)) }
+}
+
+function inSh({ source }: ShellScript): Stage {
+  // Linux allows one argument 128 KiB, and all of them together far more.
+  const parts = source.match(/.{1,30000}/gsu) ?? []
+  if (parts.length <= 1) return { program: '/bin/sh', args: ['-c', source] }
+  const joined = parts.map((_, index) => `\${${index + 1}}`).join('')
+  return { program: '/bin/sh', args: ['-c', `eval "set --; ${joined}"`, '/bin/sh', ...parts] }
+}
+
+function inCmd({ source, variables }: ShellScript, place: Place): Stage {
   const program = requireProgram(process.env.ComSpec ?? 'cmd.exe', place)
-  return { ...common, program, args: ['/d', '/v:off', '/s', '/c', `"${source}"`], env: variables, isVerbatim: true }
+  return { program, args: ['/d', '/v:off', '/s', '/c', `"${source}"`], env: variables, isVerbatim: true }
 }

@@ -123,7 +123,11 @@ export class Streams {
       if (readProgress && stream === 'stderr') this.remarks.write(Buffer.from(rest))
       listener?.(block, rest)
     })
+    let endedInCr = false
     const write = (text: string): void => {
+      // The line before was not one to be overwritten after all.
+      if (endedInCr && text[0] === '\n' && readProgress && stream === 'stderr') this.remarks.write(Buffer.from('\n'))
+      endedInCr = text.endsWith('\r')
       lines.write(text)
       if (listener && lines.partial) this.hooks.partial?.(stream, lines.partial)
       prompts?.write(text)

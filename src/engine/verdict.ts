@@ -59,32 +59,54 @@ export function masker(declared: Env): (text: string) => string {
   return (text) => secrets.reduce((masked, secret) => masked.replaceAll(secret, '***'), text)
 }
 
+// What a write to a closed pipe or socket gives. Windows has several names for it.
+const BROKEN_PIPE =
+  /broken ?pipe|EPIPE|ECONNRESET|reset by peer|pipe (?:is being|has been)|\[Errno 22\]|EOF: end of file/i
+
+/** A program that ignores SIGPIPE reports an error instead. The same words may be about a connection of its own. */
+function complainsOfReader({ exits, streams }: Evidence, index: number): boolean {
+  return exits[index]!.lostReader === true && BROKEN_PIPE.test(streams.stages[index]?.text() ?? '')
+}
+
 /** A stage that was cut off because a later one, like `head`, had read enough. */
-function lostItsReader({ code, signal }: Exit, stderr: string): boolean {
-  return signal === 'SIGPIPE' || code === 141 || /broken ?pipe|EPIPE|ECONNRESET|reset by peer/i.test(stderr)
+function wasCutOff(evidence: Evidence, index: number): boolean {
+  const { code, signal, lostReader } = evidence.exits[index]!
+  return signal === 'SIGPIPE' || (code === 141 && lostReader) || complainsOfReader(evidence, index)
+}
+
+function hasWarnings(evidence: Evidence, remarks: string): boolean {
+  const hasText = (text: string): boolean => /\S/.test(plain(text))
+  const { stages } = evidence.streams
+  if ((evidence.plan.options.stderr ?? 'warn') !== 'warn' || !hasText(remarks)) return false
+  return (
+    stages.length === 0 || stages.some((stage, index) => !complainsOfReader(evidence, index) && hasText(stage.text()))
+  )
 }
 
 /** The stage whose exit decides: the first that failed, else the first that warned, else the last. */
-function decisiveStage({ plan, streams, exits }: Evidence): { index: number; status: RunResult['status'] } {
+function decisiveStage(evidence: Evidence): { index: number; status: RunResult['status'] } {
+  const { plan, exits } = evidence
   const { ok = [0], warn = [] } = plan.options.exitCodes ?? {}
   const last = exits.length - 1
   const statuses = exits.map((exit, index) => {
     if (exit.code !== undefined && warn.includes(exit.code)) return 'warning'
     if (exit.code !== undefined && ok.includes(exit.code)) return 'ok'
-    return index < last && lostItsReader(exit, streams.stages[index]?.text() ?? '') ? 'ok' : 'failed'
+    return index < last && wasCutOff(evidence, index) ? 'ok' : 'failed'
   })
   const status = (['failed', 'warning'] as const).find((bad) => statuses.includes(bad))
   return status ? { index: statuses.indexOf(status), status } : { index: last, status: 'ok' }
 }
 
-function describeExit({ plan, exits, durationMs }: Evidence, index: number, verb: string): Report {
+function describeExit({ plan, streams, exits, durationMs }: Evidence, index: number, verb: string): Report {
   const { code, signal } = exits[index]!
   const stage = plan.stages[index]!
   const where = exits.length > 1 ? ` in stage ${index + 1} of ${exits.length} (${shorten(stage.display, 80)})` : ''
   if (stage.isShell && (isWindows ? code === 1 || code === 9009 : code === 127)) {
+    // The shell names what it could not find, in whatever language.
+    const printed = streams.all.text() + (streams.directTail ?? '')
     const missing = namedPrograms(plan.options).programs.find(
       (name) =>
-        !/[{[]/.test(name) &&
+        printed.includes(name) &&
         !isScriptName(name) &&
         !isBuiltin(name, isWindows ? 'cmd' : 'sh') &&
         !findProgram(name, plan.place),
@@ -130,7 +152,7 @@ function decide(evidence: Evidence, result: RunResult, remarks: string): [RunRes
     ]
   }
   if (status === 'warning') return [status, describeExit(evidence, index, 'warned')]
-  if ((options.stderr ?? 'warn') !== 'warn' || !/\S/.test(plain(remarks))) return ['ok']
+  if (!hasWarnings(evidence, remarks)) return ['ok']
   return ['warning', { headline: `finished with warnings in ${formatDuration(durationMs)}` }]
 }
 

@@ -6,7 +6,7 @@ import { errorCode, explain, Refusal } from '../support/errors.ts'
 import type { Env } from './programs.ts'
 import { useReaper, type Reaper } from './reaper.ts'
 import { ProcessTree } from './tree.ts'
-import { Wiring, type End, type Sink } from './wiring.ts'
+import { Wiring, type End, type Joint, type Sink } from './wiring.ts'
 
 /** One process of a pipeline. */
 export interface Stage {
@@ -35,6 +35,8 @@ export interface Launch {
 export interface Exit {
   code: number | undefined
   signal: string | undefined
+  /** For a stage that failed: whether the next one had stopped reading by then. */
+  lostReader?: boolean
 }
 
 export interface Running {
@@ -60,11 +62,18 @@ interface Child {
 
 export async function launch(options: Launch): Promise<Running> {
   const { reaper, release } = useReaper()
-  const wiring = new Wiring(reaper)
+  const wiring = new Wiring(reaper, options.uid !== undefined)
   const children: Child[] = []
+  const joints: Joint[] = []
+
+  const exitOf = async (child: Child, index: number): Promise<Exit> => {
+    const exit = await child.exit
+    const lostReader = await joints[index]?.release(exit.code ? children[index + 1]?.exit : undefined)
+    return { ...exit, lostReader }
+  }
 
   const finish = async (): Promise<Exit[]> => {
-    const exits = await Promise.all(children.map((child) => child.exit))
+    const exits = await Promise.all(children.map(exitOf))
     await wiring.drain()
     // What the command left running could still write to its outputs, and would outlive the host.
     await Promise.all(children.map(({ tree }) => tree.ended ?? tree.end()))
@@ -78,7 +87,7 @@ export async function launch(options: Launch): Promise<Running> {
   try {
     const [execa, ends] = await Promise.all([
       (loading ??= import('./execa.ts').then((module) => module.execa)),
-      wire(options, wiring),
+      wire(options, wiring, joints),
     ])
     for (const [index, stage] of options.stages.entries()) {
       const child = spawnStage(execa, reaper, options, stage, ends[index]!)
@@ -96,17 +105,17 @@ export async function launch(options: Launch): Promise<Running> {
   return { pid: children[0]!.pid, stdin: wiring.stdin, finished: finish(), isAlive, stop }
 }
 
-async function wire({ stages, stdin, stdout, stderr }: Launch, wiring: Wiring): Promise<End[][]> {
+async function wire({ stages, stdin, stdout, stderr }: Launch, wiring: Wiring, joints: Joint[]): Promise<End[][]> {
   const ends: End[][] = []
   let input: End = stdin === 'pipe' ? await wiring.input() : { stdio: stdin }
   for (const index of stages.keys()) {
     const errors = stderr(index)
-    let output: End
-    let next = input
-    if (index < stages.length - 1) [output, next] = await wiring.joint()
-    else output = typeof stdout === 'number' ? { stdio: stdout } : await wiring.output(stdout, errors === 'stdout')
+    const joint = index < stages.length - 1 ? (joints[index] = await wiring.joint()) : undefined
+    const output =
+      joint?.writer ??
+      (typeof stdout === 'number' ? { stdio: stdout } : await wiring.output(stdout, errors === 'stdout'))
     ends.push([input, output, errors === 'stdout' ? output : await wiring.output(errors)])
-    input = next
+    if (joint) input = joint.reader
   }
   return ends
 }

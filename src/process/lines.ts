@@ -13,6 +13,7 @@ export class LineReader {
   private readonly onBlock: (block: string) => void
   private readonly maxLine: number
   private endedInCr = false
+  private wasCut = false
 
   constructor(onBlock: (block: string) => void, maxLine = MAX_LINE) {
     this.onBlock = onBlock
@@ -26,12 +27,15 @@ export class LineReader {
     this.endedInCr = text.endsWith('\r')
     const hasCr = text.includes('\r')
     if (hasCr) text = text.replaceAll('\r\n', '\n')
+    // A line that was handed on for its length has had its end.
+    if (this.wasCut && /^[\r\n]/.test(text)) text = text.slice(1)
     const last = text.includes('\n') ? text.lastIndexOf('\n') : -1
     const end = Math.max(last, hasCr ? text.lastIndexOf('\r') : -1) + 1
     const block = end > 0 ? this.partial + text.slice(0, end) : ''
     this.partial = end > 0 ? text.slice(end) : this.partial + text
     if (block) this.onBlock(block)
-    if (this.partial.length >= this.maxLine) this.end()
+    this.wasCut = this.partial.length >= this.maxLine
+    if (this.wasCut) this.end()
   }
 
   end(): void {

@@ -111,11 +111,19 @@ export function isScriptName(name: string): boolean {
   return /\.(?:py|[mc]?js|sh|ps1|cmd|bat)$/i.test(name)
 }
 
+/** The shell that a `#!` line names, and its flags. */
+function shellOf(firstLine: string): [shell: string, ...flags: string[]] {
+  const words = /^\uFEFF?#!(.*)/.exec(firstLine)?.[1]?.trim().split(/\s+/) ?? []
+  const at = words.findIndex((word) => /(?:^|\/)\w*sh$/.test(word))
+  return at === -1 ? ['sh'] : [words[at]!, ...words.slice(at + 1)]
+}
+
 /** What goes in front of a script on another machine or in a container, where only names can be trusted. */
-export function interpreterName(script: string): string[] {
+export function interpreterName(script: string, firstLine = ''): string[] {
   const extension = path.extname(script).toLowerCase()
   if (extension === '.py') return [isWindows ? 'python' : 'python3']
-  if (extension === '.sh') return ['sh']
+  const [shell, ...flags] = shellOf(firstLine)
+  if (extension === '.sh') return [path.basename(shell), ...flags]
   if (extension === '.ps1') return ['pwsh', ...POWERSHELL_FLAGS]
   return extension.endsWith('js') ? ['node'] : []
 }
@@ -126,8 +134,8 @@ export function findInterpreter(script: string, place: Place, firstLine: () => s
     case '.py':
       return findPython(script, place)
     case '.sh': {
-      const [, shell = 'sh', flags] = /^#!.*?\b(\w*sh)\b(?: +(-[a-z]+)\s*$)?/.exec(firstLine()) ?? []
-      return [requireProgram(shell, place), ...(flags ? [flags] : [])]
+      const [shell, ...flags] = shellOf(firstLine())
+      return [findProgram(shell, place) ?? requireProgram(path.basename(shell), place), ...flags]
     }
     case '.ps1':
       return [

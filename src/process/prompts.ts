@@ -2,6 +2,8 @@ import type { Answer } from '../config/command-options.ts'
 import { plain, stateless } from '../support/text.ts'
 
 const WINDOW = 8192
+// oxlint-disable-next-line no-control-regex -- a colour code starts with one
+const UNFINISHED_CODE = /\u001B(?:\[[\d;:?]{0,64})?$/
 
 /** Watches one stream for prompts. Text that has been answered is never matched again. */
 export class PromptWatcher {
@@ -15,7 +17,9 @@ export class PromptWatcher {
   }
 
   write(chunk: string): void {
-    let text = plain(this.unanswered + chunk)
+    const raw = this.unanswered + chunk
+    const unfinished = UNFINISHED_CODE.exec(raw)?.[0] ?? ''
+    let text = plain(raw.slice(0, raw.length - unfinished.length))
     for (;;) {
       const [first] = this.answers
         .map(({ when, send }) => ({ match: when.exec(text), send }))
@@ -25,6 +29,6 @@ export class PromptWatcher {
       this.reply(first.send.endsWith('\n') ? first.send : `${first.send}\n`)
       text = text.slice(first.match!.index + first.match![0].length)
     }
-    this.unanswered = text.slice(-WINDOW)
+    this.unanswered = text.slice(-WINDOW) + unfinished
   }
 }

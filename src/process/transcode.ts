@@ -10,6 +10,7 @@ export class Transcoder {
   private readonly sink: Sink
   private held: Buffer = NOTHING
   private isDecided = false
+  private halfCharacter = ''
   private decoder: { write(bytes: Buffer): string; end(): string | undefined } | undefined
 
   constructor(encoding: string | undefined, sink: Sink) {
@@ -24,7 +25,7 @@ export class Transcoder {
       if (bytes.length < 3 && bytes[0]! >= 0xef) return void (this.held = Buffer.from(bytes))
       bytes = this.decide(bytes)
     }
-    if (this.decoder) return this.emit(Buffer.from(this.decoder.write(bytes)))
+    if (this.decoder) return this.emitText(this.decoder.write(bytes))
     const whole = wholeCharacters(bytes)
     if (whole < bytes.length) this.held = Buffer.from(bytes.subarray(whole))
     this.emit(bytes.subarray(0, whole))
@@ -33,7 +34,8 @@ export class Transcoder {
   end(): void {
     const rest = this.isDecided || this.held.length === 0 ? this.held : this.decide(this.held)
     this.held = NOTHING
-    this.emit(this.decoder ? Buffer.from(this.decoder.write(rest) + (this.decoder.end() ?? '')) : rest)
+    const { decoder } = this
+    this.emit(decoder ? Buffer.from(this.halfCharacter + decoder.write(rest) + (decoder.end() ?? '')) : rest)
   }
 
   private decide(bytes: Buffer): Buffer {
@@ -42,6 +44,13 @@ export class Transcoder {
     if (!isUtf8Name(encoding)) this.decoder = iconv().getDecoder(encoding as 'utf8')
     this.isDecided = true
     return bytes.subarray(mark?.length ?? 0)
+  }
+
+  /** A UTF-16 decoder may stop between the two halves of a surrogate pair. */
+  private emitText(decoded: string): void {
+    const text = this.halfCharacter + decoded
+    this.halfCharacter = /[\uD800-\uDBFF]/.test(text.slice(-1)) ? text.slice(-1) : ''
+    this.emit(Buffer.from(text.slice(0, text.length - this.halfCharacter.length)))
   }
 
   private emit(bytes: Buffer): void {

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto'
 import { once } from 'node:events'
-import { closeSync, openSync } from 'node:fs'
+import { closeSync, fchmodSync, openSync } from 'node:fs'
 import { connect, createServer, Socket } from 'node:net'
 import type { Readable, Writable } from 'node:stream'
 import { isWindows } from '../files/paths.ts'
 import { afterPoll, deferred, pause } from '../support/async.ts'
-import { readPipe } from './pipes.ts'
+import { quietly } from '../support/errors.ts'
+import { readPipe, type Pipe } from './pipes.ts'
 import type { Reaper } from './reaper.ts'
 
 /** The bytes are valid only during the call. */
@@ -18,27 +19,56 @@ export interface End {
   attach?(stream: Readable & Writable): void
 }
 
+/** Joins the stdout of one stage to the stdin of the next. */
+export interface Joint {
+  writer: End
+  reader: End
+  /** Call it when the writer has exited, with the reader's exit if it matters whether the reader left first. */
+  release(readerExit?: Promise<unknown>): Promise<boolean>
+}
+
+// How long a reader that has closed its stdin may take to exit.
+const LEAVING_MS = 250
 // How long to go on reading after an exit, while some other process still holds the pipes.
 const QUIET_MS = 100
 const MOST_MS = 1000
+
+async function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
+  const timer = new AbortController()
+  // The timer can fire ahead of what happened while the event loop was busy.
+  const late = pause(ms, timer.signal).then(afterPoll)
+  const isInTime = await Promise.race([promise.then(() => true), late.then(() => false)])
+  timer.abort()
+  return isInTime
+}
 
 /** Connects the children of one run to us and to each other, by real pipes or else by Node's. */
 export class Wiring {
   stdin: Writable | undefined
   private readonly reaper: Reaper
+  private readonly isOtherUser: boolean
+  private readonly held = new Set<number>()
   private readonly childEnds: (number | Socket)[] = []
   private readonly readers = new Set<Readable>()
   private allClosed = deferred()
   private chunks = 0
 
-  constructor(reaper: Reaper) {
+  constructor(reaper: Reaper, isOtherUser = false) {
     this.reaper = reaper
+    this.isOtherUser = isOtherUser
+  }
+
+  private async takePipe(): Promise<Pipe | undefined> {
+    const pipe = await this.reaper.takePipe()
+    // Opening `/dev/stdout` takes the right to the pipe behind it. Only its holders can reach that pipe.
+    if (pipe && this.isOtherUser) quietly(() => fchmodSync(pipe.read, 0o666))
+    return pipe
   }
 
   async input(): Promise<End> {
     // A child may close its stdin whenever it likes.
     const attach = (stream: Writable): void => void (this.stdin = stream.on('error', () => {}))
-    const pipe = await this.reaper.takePipe()
+    const pipe = await this.takePipe()
     if (!pipe) return { stdio: 'pipe', attach }
     attach(new Socket({ fd: pipe.write, readable: false, writable: true }))
     return this.forChild(pipe.read)
@@ -50,7 +80,7 @@ export class Wiring {
       this.chunks++
       sink(bytes)
     }
-    const pipe = await this.reaper.takePipe()
+    const pipe = await this.takePipe()
     if (pipe) {
       this.track(readPipe(pipe.read, counted))
       return this.forChild(pipe.write)
@@ -59,19 +89,34 @@ export class Wiring {
     return isShared ? this.localSocket(attach) : { stdio: 'pipe', attach }
   }
 
-  /** The stdout of one stage and the stdin of the next. */
-  async joint(): Promise<[End, End]> {
-    const pipe = await this.reaper.takePipe()
-    if (pipe) return [this.forChild(pipe.write), this.forChild(pipe.read)]
+  async joint(): Promise<Joint> {
+    const pipe = await this.takePipe()
+    if (pipe) return this.directJoint(pipe)
     let source: Readable
+    let leftFirst = false
     const join = (target: Writable): void => {
-      const hangUp = (): void => void source.destroy()
+      const hangUp = (): void => {
+        leftFirst ||= !source.readableEnded
+        source.destroy()
+      }
       source.pipe(target.on('error', hangUp).on('close', hangUp))
     }
-    return [
-      { stdio: 'pipe', attach: (stream) => (source = stream.on('error', () => {})) },
-      { stdio: 'pipe', attach: join },
-    ]
+    return {
+      writer: { stdio: 'pipe', attach: (stream) => (source = stream.on('error', () => {})) },
+      reader: { stdio: 'pipe', attach: join },
+      release: async () => leftFirst,
+    }
+  }
+
+  /** While we hold the write end the reader sees no end of file, so if it exits it has left by itself. */
+  private directJoint({ read, write }: Pipe): Joint {
+    this.held.add(write)
+    const release = async (readerExit?: Promise<unknown>): Promise<boolean> => {
+      const leftFirst = readerExit !== undefined && (await settlesWithin(readerExit, LEAVING_MS))
+      if (this.held.delete(write)) closeSync(write)
+      return leftFirst
+    }
+    return { writer: { stdio: write }, reader: this.forChild(read), release }
   }
 
   private async localSocket(attach: (stream: Readable) => void): Promise<End> {
@@ -116,15 +161,14 @@ export class Wiring {
     const deadline = performance.now() + MOST_MS
     for (let seen = -1; this.readers.size > 0 && seen !== this.chunks && performance.now() < deadline;) {
       seen = this.chunks
-      const timer = new AbortController()
-      // The timer can fire ahead of data that came while the event loop was busy.
-      await Promise.race([this.allClosed.promise, pause(QUIET_MS, timer.signal).then(afterPoll)])
-      timer.abort()
+      await settlesWithin(this.allClosed.promise, QUIET_MS)
     }
   }
 
   close(): void {
     this.handOver()
+    for (const fd of this.held) closeSync(fd)
+    this.held.clear()
     this.stdin?.destroy()
     for (const reader of this.readers) reader.destroy()
   }

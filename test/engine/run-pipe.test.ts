@@ -1,0 +1,3 @@
+import { pipeCases } from './stream-cases.ts'
+
+pipeCases()

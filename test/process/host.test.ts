@@ -1,0 +1,122 @@
+// What depends on the process that calls run(): its streams, its rights, its disk and its end.
+import { spawn, spawnSync } from 'node:child_process'
+import fs from 'node:fs'
+import path from 'node:path'
+import { rolldown } from 'rolldown'
+import { beforeAll, expect, onTestFinished, test } from 'vitest'
+import { run } from '../../src/index.ts'
+import { CAT, node, posixOnly } from '../support/commands.ts'
+import { makeProject, REPO } from '../support/project.ts'
+import { makeRig } from '../support/rig.ts'
+import { isAlive, needs } from '../support/system.ts'
+
+const NOBODY = 65_534
+let library
+
+beforeAll(async () => {
+  const build = await rolldown({ input: `${REPO}/src/engine/run.ts`, platform: 'node' })
+  library = (await build.generate({ codeSplitting: false })).output[0].code
+})
+
+/** A project whose `host.mjs` runs the code, with `run` at hand. */
+function hostOf(code) {
+  const project = makeProject({ 'run.mjs': library, 'host.mjs': `import { run } from './run.mjs'\n${code}` })
+  fs.chmodSync(path.dirname(project.root), 0o755)
+  const finish = (options?, wrapper = []) => {
+    const [program, ...args] = [...wrapper, process.execPath, 'host.mjs']
+    return spawnSync(program, args, { cwd: project.root, encoding: 'utf8', timeout: 50_000, ...options })
+  }
+  return { project, finish }
+}
+
+const call = (options) => `await run(${JSON.stringify(options)})`
+const messageOf = (options) => `console.log(${call(options)}.catch((error) => error.message))`
+
+test('run() prints nothing and lets its host end', () => {
+  const command = node('console.log(1); console.error(2); process.exitCode = 1')
+  const { finish } = hostOf(call({ command, onFailure: 'warn', timeout: 600_000, idleTimeout: 600_000 }))
+  expect(finish()).toMatchObject({ status: 0, stdout: '', stderr: '' })
+})
+
+test("stdin is the host's only with 'inherit'", () => {
+  const print = (stdin) => `console.log((${call({ command: CAT, stdin })}).stdout)\n`
+  expect(hostOf(print() + print('inherit')).finish({ input: 'typed' }).stdout).toBe('\ntyped\n')
+})
+
+test('memory stays bounded with no consumer, for short lines and for one long line', (context) => {
+  posixOnly(context, 'sh')
+  const command = 'yes some text | head -c 200000000 & head -c 200000000 /dev/zero >&2; wait'
+  const { finish } = hostOf(`
+    const before = process.memoryUsage.rss()
+    const { truncated } = ${call({ command, stderr: 'log' })}
+    console.log(truncated && process.resourceUsage().maxRSS * 1024 - before)`)
+  expect(Number(finish().stdout)).toBeLessThan(150e6)
+})
+
+test('many runs leak no descriptors', (context) => {
+  context.skip(process.platform !== 'linux', 'needs /proc')
+  const { finish } = hostOf(`
+    import { readdirSync } from 'node:fs'
+    const counts = []
+    for (let i = 0; i < 43; i++) {
+      ${call({ command: 'cat', pipe: ['cat'], stdin: { text: 'x' }, stdout: { file: 'out' } })}
+      ${call({ command: 'false', pipe: ['true'], stdin: 'pipe', onFailure: 'warn' })}
+      counts.push(readdirSync('/proc/self/fd').length)
+    }
+    console.log(counts.at(-1) - counts[0])`)
+  // Up to seven pipes are kept in store.
+  expect(Number.parseInt(finish().stdout)).toBeLessThan(20)
+})
+
+test('a killed host leaves no process and no half-written file', async (context) => {
+  posixOnly(context, 'reaper')
+  const rig = await makeRig()
+  const { project } = hostOf(call({ command: rig.command(), stdout: { file: 'gen/out' } }))
+  project.write('gen/out', 'old')
+  const host = spawn(process.execPath, ['host.mjs'], { cwd: project.root, stdio: 'ignore' })
+  onTestFinished(() => void host.kill('SIGKILL'))
+  const child = await rig.next()
+  await child.spawn({ stdio: 'ignore', detached: true })
+  const grandchild = await rig.next()
+  await child.stdout('half')
+  host.kill('SIGKILL')
+  await expect.poll(() => [child, grandchild].filter(({ pid }) => isAlive(pid))).toEqual([])
+  await expect.poll(() => project.tree('gen')).toEqual({ out: 'old' })
+})
+
+test('uid and gid set the user and the group', async (context) => {
+  context.skip(process.getuid?.() !== 0, 'only root may change its user')
+  const command = 'id -u; id -G > /dev/stdout; cat /dev/stdin'
+  const result = await run({ root: '/', command, uid: NOBODY, gid: NOBODY - 1, stdin: { text: 'x' } })
+  expect(result.stdout).toBe(`${NOBODY}\n${NOBODY - 1}\nx`)
+})
+
+test('without the right, uid and an unwritable folder are clear errors', (context) => {
+  posixOnly(context, 'uid')
+  const { project, finish } = hostOf(`
+    if (process.getuid() === 0) process.setuid(${NOBODY})
+    ${messageOf({ command: 'id', uid: 1, gid: 1 })}
+    ${messageOf({ command: 'id', stdout: { file: 'locked/out' } })}
+    ${messageOf({ command: 'id', stdin: { file: 'private' } })}`)
+  fs.mkdirSync(project.path('locked'), 0o555)
+  project.write('private', '', 0o000)
+  const { stdout } = finish()
+  expect(stdout).toMatch(/is not allowed to run as uid 1 and gid 1[^]*Only root/)
+  expect(stdout).toContain(`could not write ${project.path('locked/out')}: permission denied`)
+  expect(stdout).toContain(`could not read its "stdin" file, ${project.path('private')}: permission denied`)
+})
+
+test('a full disk is an error even if the command does not notice, and the old file stays', (context) => {
+  context.skip(process.platform !== 'linux', 'needs a mount namespace')
+  const unshare = needs(context, 'unshare')
+  const mount = ['-rm', 'sh', '-c', 'mkdir -p small && mount -t tmpfs -o size=64k tmpfs small && exec "$@"', 'sh']
+  const { project, finish } = hostOf(`
+    import fs from 'node:fs'
+    fs.writeFileSync('small/out', 'old')
+    ${messageOf({ command: 'head -c 1000000 /dev/zero 2>&-; true', stdout: { file: 'small/out' } })}
+    console.log(fs.readdirSync('small').join(), fs.readFileSync('small/out', 'utf8'))`)
+  context.skip(spawnSync(unshare, [...mount, 'true'], { cwd: project.root }).status !== 0, 'may not mount a disk')
+  expect(finish({}, [unshare, ...mount]).stdout).toMatch(
+    /could not write .*small\/out: the disk is full[^]*\nout old\n$/,
+  )
+})
