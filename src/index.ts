@@ -1,3 +1,4 @@
+export { subprocess, subprocess as default, type SubprocessPlugin } from './plugins/subprocess.ts'
 export { SubprocessError } from './engine/error.ts'
 export { run, type Run } from './engine/run.ts'
 

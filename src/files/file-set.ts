@@ -50,6 +50,14 @@ export class FileSet {
     return undefined
   }
 
+  /** The patterns that none of the files match. */
+  unmatched(files: ReadonlyMap<string, unknown>): Glob[] {
+    return this.globs.filter((glob) => {
+      for (const file of files.keys()) if (glob.matches(file)) return false
+      return true
+    })
+  }
+
   /** For a file in a folder that `enters` has let in. */
   takes(glob: Glob, file: string, below: string): boolean {
     if (!glob.matchesBelow(below) || file.endsWith(STAGING_SUFFIX) || this.excludes(file)) return false

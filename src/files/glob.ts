@@ -77,6 +77,10 @@ export class Glob {
     this.coversFolders = alwaysCoversFolders || pattern.endsWith('/') || !/[*?]/.test(rest.at(-1) ?? '')
   }
 
+  toString(): string {
+    return [this.base, ...this.segments].join('/')
+  }
+
   /** The folder that `{file.subpath}` counts from. */
   folderOf(file: string): string {
     return file === this.base ? path.dirname(file) : this.base

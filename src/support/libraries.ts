@@ -10,4 +10,5 @@ function lazy<T>(name: string): () => T {
 export const picomatch = lazy<typeof import('picomatch')>('picomatch')
 export const picocolors = lazy<typeof import('picocolors')>('picocolors')
 export const iconv = lazy<typeof import('iconv-lite')>('iconv-lite')
+export const mrmime = lazy<typeof import('mrmime')>('mrmime')
 export const levenshtein = lazy<typeof import('fastest-levenshtein')>('fastest-levenshtein')

@@ -1,0 +1,132 @@
+import { readFileSync, writeFileSync } from 'node:fs'
+import type { PluginOptions } from '../config/task-options.ts'
+import { absolute, ancestors, isFile, relative, stat } from '../files/paths.ts'
+import { withFile } from '../files/staging.ts'
+import { explain, quietly } from '../support/errors.ts'
+import { parseSize } from '../support/text.ts'
+import { BadEntry, Entry, writeEntry, type EntryContent, type Manifest } from './entry.ts'
+import { shortId } from './hash.ts'
+import { lock } from './lock.ts'
+import { Records } from './records.ts'
+import { Remote, remoteFromEnvironment } from './remote.ts'
+import { Store } from './store.ts'
+
+const FORMAT = 'v1'
+
+export function cacheFolder(root: string, option: PluginOptions['cache']): string {
+  if (typeof option === 'object' && option.dir) return absolute(root, option.dir)
+  // Vite's root may be a folder inside the package, where a new `node_modules` would be a surprise.
+  const [, ...above] = ancestors(root)
+  const isPackage = (folder: string): boolean => isFile(`${folder}/package.json`)
+  const home = isPackage(root) ? root : (above.find(isPackage) ?? root)
+  return absolute(home, 'node_modules/.cache/vite-plugin-subprocess')
+}
+
+/** The cache of one checkout. Nothing that goes wrong in here is more than a miss and a warning. */
+export class Cache {
+  /** All of this format's files are in here. */
+  readonly folder: string
+  /** What is known about this checkout alone. Several checkouts may share one cache folder. */
+  readonly checkout: string
+  readonly store: Store
+  private readonly root: string
+  private readonly remote: Remote | undefined
+  private readonly warn: (message: string) => void
+  private readonly warned = new Set<string>()
+
+  constructor(root: string, option: PluginOptions['cache'], warn: (message: string) => void) {
+    const { maxSize = '1 GiB', remote } = typeof option === 'object' ? option : {}
+    this.root = root
+    this.warn = warn
+    this.folder = `${cacheFolder(root, option)}/${FORMAT}`
+    this.checkout = `${this.folder}/checkouts/${shortId(relative(this.folder, root))}`
+    this.store = new Store(`${this.folder}/entries`, parseSize(maxSize))
+    const remoteOptions = remote === true ? remoteFromEnvironment(process.env) : remote
+    this.remote = remoteOptions ? new Remote(remoteOptions, warn) : undefined
+  }
+
+  private warnOnce(topic: string, message: string): void {
+    if (!this.warned.has(topic)) this.warn(message)
+    this.warned.add(topic)
+  }
+
+  private readonly cannotWrite = (error: unknown): void =>
+    this.warnOnce('write', `Could not write to the cache in ${this.folder}: ${explain(error)}. Results are not stored.`)
+
+  taskFolder(task: string): string {
+    return `${this.checkout}/${shortId(task)}`
+  }
+
+  records(task: string): Records {
+    return new Records(this.taskFolder(task), this.cannotWrite)
+  }
+
+  /** Gives the release. */
+  async lock(name: string, signal: AbortSignal, onWait: (pid: string) => void): Promise<() => void> {
+    try {
+      return await lock(`${this.checkout}/locks/${shortId(name)}`, signal, onWait)
+    } catch (error) {
+      this.cannotWrite(error)
+      return () => {}
+    }
+  }
+
+  /** Uses the entry on this machine. Nothing if there is none, or if using it failed. */
+  open<T>(task: string, key: string, use: (entry: Entry) => T): T | undefined {
+    try {
+      const result = this.store.open(key, use)
+      if (result) this.store.markUsed(key)
+      return result
+    } catch (error) {
+      this.warnOnce(`read ${task}`, `Could not use the cached result of "${task}": ${explain(error)}. It runs instead.`)
+      return undefined
+    }
+  }
+
+  /** An entry's manifest, without any change to the store. */
+  peek(key: string): Manifest | undefined {
+    return quietly(() => withFile(this.store.pathOf(key), 'r', (fd) => new Entry(fd, key).manifest))
+  }
+
+  /** Brings the remote entry to this machine, if it is sound and `check` does not throw. Says whether it did. */
+  async fetch(task: string, key: string, signal: AbortSignal, check?: (entry: Entry) => void): Promise<boolean> {
+    try {
+      const bytes = await this.remote?.download(key, signal)
+      if (!bytes) return false
+      this.store.put(key, (temporary) => {
+        writeFileSync(temporary, bytes)
+        withFile(temporary, 'r', (fd) => {
+          const entry = new Entry(fd, key)
+          entry.verify()
+          check?.(entry)
+        })
+      })
+      return true
+    } catch (error) {
+      if (error instanceof BadEntry)
+        this.warnOnce(`fetch ${task}`, `Refused the remote result of "${task}": ${error.message}.`)
+      else this.cannotWrite(error)
+      return false
+    }
+  }
+
+  put(content: EntryContent): void {
+    const { key, files = [], module } = content
+    const { store, remote } = this
+    if ([...files].reduce((sum, [, { size }]) => sum + size, module?.length ?? 0) > store.maxSize) return
+    try {
+      store.put(key, (temporary) => writeEntry(temporary, this.root, content))
+    } catch (error) {
+      if (!(error instanceof BadEntry)) this.cannotWrite(error)
+      return
+    }
+    const file = store.pathOf(key)
+    remote?.upload(key, () =>
+      (stat(file)?.size ?? Infinity) > remote.maxSize ? undefined : quietly(() => readFileSync(file)),
+    )
+  }
+
+  async flush(): Promise<void> {
+    await this.remote?.flush()
+  }
+}

@@ -1,0 +1,76 @@
+import { randomBytes } from 'node:crypto'
+import { mkdirSync, readdirSync, readlinkSync, renameSync, rmdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs'
+import { hostname } from 'node:os'
+import { stat } from '../files/paths.ts'
+import { pause } from '../support/async.ts'
+import { errorCode, quietly } from '../support/errors.ts'
+import { shortId } from './hash.ts'
+
+// A lock is a folder with one file in it, named after its holder. It is taken by renaming a prepared folder
+// into place, and broken by deleting that one name, so two waiters can never break each other's fresh lock.
+// Libraries for this install signal handlers, which change how the host shuts down.
+
+const HEARTBEAT_MS = 2000
+/** For a holder whose process cannot be asked: one on another machine, or one whose id was given out again. */
+const SILENCE_MS = 20_000
+/** Time for a killed holder's commands to be ended before another run starts on the same files. */
+const AFTERMATH_MS = 150
+
+let machine: string | undefined
+
+function thisMachine(): string {
+  return (machine ??= shortId(hostname() + (quietly(() => readlinkSync('/proc/self/ns/pid')) ?? '')))
+}
+
+function isAbandoned(folder: string, holder: string): boolean {
+  const [pid, where] = holder.split('-')
+  if (!(Number(pid) > 0) || Math.abs(Date.now() - (stat(`${folder}/${holder}`)?.mtimeMs ?? Date.now())) > SILENCE_MS) {
+    return true
+  }
+  if (where !== thisMachine()) return false
+  try {
+    return !process.kill(Number(pid), 0)
+  } catch (error) {
+    return errorCode(error) === 'ESRCH'
+  }
+}
+
+function vacate(folder: string, holder: string): void {
+  quietly(() => rmSync(`${folder}/${holder}`, { force: true, recursive: true }))
+  quietly(() => rmdirSync(folder))
+}
+
+function tryLock(folder: string, holder: string): boolean {
+  const prepared = `${folder}.${holder}`
+  mkdirSync(prepared, { recursive: true })
+  try {
+    writeFileSync(`${prepared}/${holder}`, '')
+    renameSync(prepared, folder)
+    return true
+  } catch (error) {
+    vacate(prepared, holder)
+    if (['ENOTEMPTY', 'EEXIST'].includes(errorCode(error)!) || stat(folder)?.isDirectory()) return false
+    throw error
+  }
+}
+
+/** Gives the release. Gives up when the signal aborts. Throws if the folder cannot be written. */
+export async function lock(folder: string, signal: AbortSignal, onWait: (pid: string) => void): Promise<() => void> {
+  const holder = `${process.pid}-${thisMachine()}-${randomBytes(6).toString('hex')}`
+  while (!tryLock(folder, holder)) {
+    const [other] = quietly(() => readdirSync(folder)) ?? []
+    if (other === undefined) quietly(() => rmdirSync(folder))
+    else if (isAbandoned(folder, other)) {
+      await pause(AFTERMATH_MS, signal)
+      rmSync(`${folder}/${other}`, { force: true, recursive: true })
+    } else onWait(other.split('-')[0]!)
+    await pause(20, signal)
+    if (signal.aborted) return () => {}
+  }
+  const beat = (): void => quietly(() => utimesSync(`${folder}/${holder}`, new Date(), new Date()))
+  const heartbeat = setInterval(beat, HEARTBEAT_MS).unref()
+  return () => {
+    clearInterval(heartbeat)
+    vacate(folder, holder)
+  }
+}

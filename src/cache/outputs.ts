@@ -1,0 +1,133 @@
+import { rmdirSync, unlinkSync } from 'node:fs'
+import path from 'node:path'
+import { FileSet } from '../files/file-set.ts'
+import { absolute, ancestors, isWithin, relative } from '../files/paths.ts'
+import { linkStat, walk } from '../files/walk.ts'
+import { quietly } from '../support/errors.ts'
+import { contentId, readState, sameContent, sameStamp, type FileState, type Touch } from './file-state.ts'
+import { sha256 } from './hash.ts'
+
+/**
+ * Who wrote a file that matches `outputs`. Only the task's own are ever replaced or deleted. `'unsure'` is for
+ * another's file that changed during one run, which a person may have saved. A second run settles it.
+ */
+export type Writer = 'task' | 'unsure' | 'other'
+
+export interface OutputState extends FileState {
+  writer: Writer
+}
+
+/** By path, relative to the root. */
+export type Ledger = Record<string, OutputState>
+
+/** The files that match a job's `outputs` now, beside what the job last left there. */
+export class Outputs {
+  files = new Map<string, FileState>()
+  readonly set: FileSet
+  readonly root: string
+  /** Every file that was written or removed since this object was made. */
+  readonly touched = new Map<string, Touch>()
+  /** Whether they differed from the ledger at first. */
+  readonly wasDisturbed: boolean
+  private readonly certain = new Set<string>()
+  private readonly known: Map<string, OutputState>
+
+  constructor(root: string, set: FileSet, ledger: Ledger = {}) {
+    this.root = root
+    this.set = set
+    this.known = new Map(Object.entries(ledger).map(([name, state]) => [absolute(root, name), state]))
+    this.files = this.read(this.known)
+    this.wasDisturbed = this.findDisturbed() !== undefined
+  }
+
+  /** Removes the ledger's files that the task wrote and nobody has changed, but never the `source` itself. */
+  static discard(root: string, ledger: Ledger, patterns: FileSet, source?: string): ReadonlyMap<string, Touch> {
+    const names = Object.keys(ledger).filter((name) => name !== source)
+    const outputs = new Outputs(root, FileSet.of(names.map((name) => absolute(root, name))), ledger)
+    for (const file of outputs.files.keys())
+      if (outputs.isDisposable(file)) quietly(() => outputs.remove(file, patterns))
+    outputs.account(() => false)
+    return outputs.touched
+  }
+
+  private read(stamps: ReadonlyMap<string, FileState>): Map<string, FileState> {
+    const files = new Map<string, FileState>()
+    const visit = (file: string, stats: Parameters<typeof readState>[1]): void => {
+      const state = readState(file, stats, stamps.get(file))
+      if (state) files.set(file, state)
+    }
+    walk(this.set, { file: visit }, false)
+    return files
+  }
+
+  isOwn(file: string): boolean {
+    return this.known.get(file)?.writer === 'task'
+  }
+
+  /** It is part of the result of the run at hand. */
+  isFresh(file: string): boolean {
+    return this.touched.has(file) || this.certain.has(file)
+  }
+
+  /** The task wrote it, and nobody has changed it since. */
+  isDisposable(file: string): boolean {
+    return this.isOwn(file) && sameContent(this.known.get(file), this.files.get(file))
+  }
+
+  /** The first file that is no longer as the job left it. */
+  findDisturbed(): string | undefined {
+    for (const [file, state] of this.known) {
+      const now = this.files.get(file)
+      if (now ? now.hash !== state.hash || now.mode !== state.mode : this.set.has(file)) return file
+    }
+    return undefined
+  }
+
+  /** Reads the files again, and credits the task with what has changed. `isCertain` is for our own writes. */
+  account(isCertain: (file: string) => boolean): void {
+    const previous = this.files
+    this.files = this.read(previous)
+    for (const file of new Set([...previous.keys(), ...this.files.keys()])) {
+      const [before, after, known] = [previous.get(file), this.files.get(file), this.known.get(file)]
+      const isTouched = !before || !after || !sameStamp(before, after) || !sameContent(before, after)
+      if (isTouched) this.touched.set(file, { before: (this.touched.get(file) ?? { before }).before, after })
+      if (!after) continue
+      let writer: Writer = known && sameContent(known, after) ? known.writer : 'other'
+      if (isTouched) {
+        const isForeign = before && (known?.writer ?? 'other') === 'other' && !sameContent(before, after)
+        writer = isForeign ? 'unsure' : 'task'
+      }
+      if (isCertain(file)) this.certain.add(file)
+      this.known.set(file, { ...after, writer: this.certain.has(file) ? 'task' : writer })
+    }
+    for (const file of this.known.keys()) {
+      if (!this.files.has(file) && (this.set.has(file) || !linkStat(file))) this.known.delete(file)
+    }
+  }
+
+  /** Also removes the folders that this leaves empty, below the fixed part of the pattern. */
+  remove(file: string, patterns = this.set): void {
+    unlinkSync(file)
+    const base = patterns.globFor(file)?.base ?? file
+    for (const folder of ancestors(path.dirname(file))) {
+      if (folder === base || !isWithin(base, folder) || !quietly(() => rmdirSync(folder) ?? true)) break
+    }
+  }
+
+  get ledger(): Ledger {
+    return Object.fromEntries([...this.known].map(([file, state]) => [relative(this.root, file), state]))
+  }
+
+  /** Takes new stamps into the ledger. Says whether saving it would spare the next process some reading. */
+  learn(): boolean {
+    const news = [...this.files].filter(([file, state]) => state !== this.known.get(file) && !state.isRacy)
+    for (const [file, state] of news)
+      this.known.set(file, { ...state, writer: this.known.get(file)?.writer ?? 'other' })
+    return news.length > 0
+  }
+
+  get digest(): string {
+    const lines = [...this.files].map(([file, state]) => `${relative(this.root, file)}\0${contentId(state)}`)
+    return sha256(lines.sort().join('\0'))
+  }
+}

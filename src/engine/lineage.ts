@@ -1,0 +1,67 @@
+/** How many runs of each task led to a change, one causing the next. Empty for a person's edit. */
+export type Chain = ReadonlyMap<string, number>
+
+interface Span {
+  task: string
+  cause: Chain
+  from: number
+  to: number
+  weight: number
+}
+
+/** A task is halted when this many of its runs have followed from each other. */
+export const LOOP_LIMIT = 5
+
+/** The wait before a run that follows from so many earlier ones. A person's edit in it shows there is no loop. */
+const PAUSES_MS = [0, 25, 100, 400, 1200]
+
+const CLOCK_TICK_MS = 5
+const MAX_SPANS = 256
+/** People edit during slow runs all the time, so those count for less. */
+const SLOW_MS = 2000
+
+export function pauseAfter(runs: number): number {
+  return PAUSES_MS[Math.floor(runs)] ?? 0
+}
+
+/** No system says who changed a file. So a change is put down to the tasks that were running when it was made. */
+export class Lineage {
+  private spans: Span[] = []
+
+  /** Gives the function that ends the span. */
+  open(task: string, cause: Chain): () => void {
+    const span = this.add(task, cause, Infinity, 1)
+    return () => {
+      span.to = Date.now()
+      if (span.to - span.from > SLOW_MS) span.weight = 1 / 3
+    }
+  }
+
+  /** For a service that has just come up, and may not have finished writing. */
+  linger(task: string, cause: Chain): void {
+    this.add(task, cause, Date.now() + 1000, 1 / 5)
+  }
+
+  private add(task: string, cause: Chain, to: number, weight: number): Span {
+    if (this.spans.length >= 2 * MAX_SPANS) {
+      this.spans = this.spans.filter((span, index) => span.to === Infinity || index >= MAX_SPANS)
+    }
+    const span = { task, cause, from: Date.now() - CLOCK_TICK_MS, to, weight }
+    this.spans.push(span)
+    return span
+  }
+
+  /** Gives the cause of a change at that time. It is asked later, when the runs' lengths are known. */
+  at(time: number): () => Chain {
+    const spans = this.spans.filter(({ from, to }) => from <= time && time <= to)
+    return () => {
+      const chain = new Map<string, number>()
+      for (const { task, cause, weight } of spans) {
+        for (const [name, runs] of [...cause, [task, (cause.get(task) ?? 0) + weight] as const]) {
+          chain.set(name, Math.max(runs, chain.get(name) ?? 0))
+        }
+      }
+      return chain
+    }
+  }
+}

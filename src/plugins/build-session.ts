@@ -1,0 +1,186 @@
+import path from 'node:path'
+import type { Hook } from '../config/task-options.ts'
+import { Engine } from '../engine/engine.ts'
+import { toError } from '../engine/error.ts'
+import { isWithin } from '../files/paths.ts'
+import { Reporter, type Log } from '../report/reporter.ts'
+import { mrmime } from '../support/libraries.ts'
+import { rollupProject, viteLog, viteProject } from './project.ts'
+import { folderOf, Round, viteOutputs, type OutputOptions } from './round.ts'
+import type { Asset, Config, HookContext, Session } from './session.ts'
+import { SignalFile } from './signal-file.ts'
+
+/** What is learned about a build from hooks that come before `buildStart`. */
+export interface Forecast {
+  /** From Rollup's and Rolldown's own options. */
+  outputs: string[]
+  logLevel?: string
+  /** Whether Vite builds several environments as one app. */
+  isApp: boolean
+}
+
+/** One build, or all the builds of one watcher. */
+export class BuildSession implements Session {
+  readonly engine: Engine
+  readonly isWatching: boolean
+  round = new Round()
+  private readonly forecast: Forecast
+  private readonly signal: SignalFile | undefined
+  /** Rolldown's context works only during its hook, so the latest one is used. */
+  private context: HookContext
+  private hasChanged = false
+
+  constructor({ tasks, options }: Config, context: HookContext, forecast: Forecast) {
+    const { environment } = context
+    const config = environment?.getTopLevelConfig()
+    this.context = context
+    this.forecast = forecast
+    this.isWatching = context.meta.watchMode
+    const project = config
+      ? viteProject(config, options, environment!.config.build.outDir)
+      : rollupProject(options, forecast.outputs[0])
+    this.engine = new Engine(tasks, {
+      project,
+      options,
+      ...(this.isWatching ? { watch: 'gated' } : { failsFast: true }),
+    })
+
+    const info =
+      (forecast.logLevel ?? 'info') in { info: 1, debug: 1 }
+        ? (message: string) => this.context.info(message)
+        : undefined
+    const log: Log = {
+      ...(config ? viteLog(config) : { info, output: info, ownsScreen: true }),
+      warn: (message, place) => this.context.warn({ message, ...place }),
+      error: undefined,
+    }
+    this.engine.listen(new Reporter(log, project.root))
+    this.signal = this.isWatching ? new SignalFile() : undefined
+    this.engine.listen({ handle: (event) => event.type === 'due' && this.signal?.raise() })
+  }
+
+  /** Throws the failures. */
+  private async runHook(context: HookContext, hook: Hook, outDir?: string): Promise<void> {
+    this.context = context
+    const failures = await this.engine.runHook(hook, outDir)
+    if (failures.length > 0) throw toError(failures, this.engine.project.root, '')
+  }
+
+  /** From `buildStart`, which some hosts call for each output and environment. */
+  async begin(context: HookContext): Promise<void> {
+    const { environment } = context
+    if (this.isWatching) {
+      if (this.round.isOver || this.round.failed || this.hasChanged || isPlainRollup(context)) this.round = new Round()
+      this.hasChanged = false
+      this.round.started = undefined
+      context.addWatchFile(this.signal!.path)
+      this.signal!.lower()
+    }
+    const outputs = environment ? viteOutputs(environment.config.root, environment.config.build) : this.forecast.outputs
+    this.round.expect(environment?.name ?? '', outputs)
+    await this.start(context)
+  }
+
+  start(context: HookContext): Promise<void> {
+    return (this.round.started ??= this.guard(context, this.runHook(context, 'buildStart')))
+  }
+
+  loading(context: HookContext): void {
+    this.context = context
+  }
+
+  changed(file: string): void {
+    // Rolldown tells of one change once for each output, between their builds.
+    this.hasChanged ||= !this.round.awaitsOutputs || !this.context.meta.rolldownVersion
+    if (file !== this.signal?.path) this.engine.hostChanged(file)
+  }
+
+  async end(context: HookContext, error: unknown): Promise<void> {
+    if (error) return this.fail(context)
+    await (this.round.ended ??= this.guard(context, this.runHook(context, 'buildEnd')))
+  }
+
+  async finishOutput(context: HookContext, options: OutputOptions, isWritten: boolean): Promise<void> {
+    const { round } = this
+    const folder = folderOf(options)
+    if (!round.finishOutput(folder) || !isWritten || round.folders.has(folder)) return
+    round.folders.add(folder)
+    await this.guard(context, this.runHook(context, 'writeBundle', folder))
+  }
+
+  /** From `closeBundle`, which says nothing of whether the build worked or has more to do. */
+  async closeBundle(context: HookContext, error: unknown): Promise<void> {
+    const { round, forecast } = this
+    const { environment } = context
+    if (round.isOver) return
+    if (error || round.failed || round.isRendering) {
+      await this.fail(context)
+      return this.finish()
+    }
+    if (this.isWatching && context.meta.rolldownVersion && round.awaitsOutputs) return
+    this.context = context
+    round.closedEnvironments.add(environment?.name ?? '')
+    const expected =
+      forecast.isApp && !this.isWatching ? Object.keys(environment!.getTopLevelConfig().environments).length : 1
+    if (round.closedEnvironments.size >= expected) await this.complete()
+    else await this.engine.flush()
+  }
+
+  /** Runs the `closeBundle` tasks, unless the build has failed or is over. */
+  async complete(): Promise<void> {
+    const { round, context } = this
+    if (round.isOver || round.failed) return
+    round.isOver = true
+    const { outDir } = this.engine.project
+    const folders = [...round.folders]
+    const folder =
+      outDir && (folders.length === 0 || folders.some((each) => isWithin(outDir, each))) ? outDir : folders[0]
+    try {
+      if (round.hasOutput) await this.guard(context, this.runHook(context, 'closeBundle', folder))
+    } finally {
+      await this.finish()
+    }
+  }
+
+  private async guard(context: HookContext, work: Promise<void>): Promise<void> {
+    try {
+      await work
+    } catch (error) {
+      await this.fail(context)
+      throw error
+    }
+  }
+
+  /** Runs the `buildError` tasks. Their own failure must not hide the one that ended the build. */
+  fail(context: HookContext): Promise<void> {
+    return (this.round.failed ??= this.runHook(context, 'buildError')
+      .catch((error: Error) => context.warn(error.message))
+      .then(() => this.finish()))
+  }
+
+  private async finish(): Promise<void> {
+    this.round.isOver = true
+    if (!this.isWatching) return this.close()
+    await this.engine.restServices(true)
+  }
+
+  async close(): Promise<void> {
+    this.signal?.close()
+    await this.engine.close()
+  }
+
+  assetUrl(context: HookContext, _id: string, { name, bytes }: Asset): string {
+    const { environment } = context
+    // As Vite does with every asset of a library, whose URL it cannot know.
+    if (environment?.config.build.lib) {
+      return `"data:${mrmime().lookup(path.extname(name)) ?? 'application/octet-stream'};base64,${bytes.toString('base64')}"`
+    }
+    const reference = context.emitFile({ type: 'asset', name, source: bytes })
+    return environment ? `"__VITE_ASSET__${reference}__"` : `import.meta.ROLLUP_FILE_URL_${reference}`
+  }
+}
+
+/** Rollup alone calls `buildStart` exactly once for a build. */
+export function isPlainRollup({ environment, meta }: HookContext): boolean {
+  return !environment && !meta.rolldownVersion
+}

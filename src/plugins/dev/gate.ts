@@ -1,0 +1,160 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import path from 'node:path'
+import type { Rollup, ViteDevServer } from 'vite'
+import type { Task } from '../../config/task.ts'
+import type { Engine } from '../../engine/engine.ts'
+import { toError } from '../../engine/error.ts'
+import { fatalFailures } from '../../engine/events.ts'
+import { absolute, isWithin, realPath } from '../../files/paths.ts'
+import { afterPoll } from '../../support/async.ts'
+import { quietly } from '../../support/errors.ts'
+import { ENDING, splitQuery } from '../module-ids.ts'
+import { ownerOf } from '../modules.ts'
+import type { Overlay } from './overlay.ts'
+import type { Updates } from './updates.ts'
+
+interface Owner {
+  engine: Engine
+  updates: Updates
+  overlay: Overlay
+  start(): Promise<void>
+}
+
+/** Holds back whoever asks for a task's outputs until the task has finished. */
+export class Gate {
+  private readonly session: Owner
+  private readonly server: ViteDevServer
+  private readonly root: string
+  /** The tasks that declare outputs. */
+  private readonly writers: Task[]
+  private isStarted = false
+
+  constructor(session: Owner, server: ViteDevServer) {
+    this.session = session
+    this.server = server
+    this.root = realPath(server.config.root)
+    this.writers = session.engine.tasks.filter((task) => !session.engine.filesOf(task).outputs.isEmpty)
+    server.middlewares.use(
+      (request, response, next) => void this.request(request, response).then((isDone) => isDone || next(), next),
+    )
+  }
+
+  /** Not every host waits for `buildStart`: bundled dev does not, nor SSR before `listen()`. */
+  private async started(): Promise<void> {
+    await this.session.start()
+    this.isStarted = true
+  }
+
+  private writersOf(file: string): Task[] {
+    return this.writers.filter((task) => this.session.engine.filesOf(task).outputs.has(file))
+  }
+
+  private get busy(): Task[] {
+    return this.writers.filter(({ name }) => this.session.engine.status(name).busy)
+  }
+
+  private async settle(tasks: Task[]): Promise<void> {
+    const { engine } = this.session
+    while (tasks.some(({ name }) => engine.status(name).busy))
+      await Promise.all(tasks.map(({ name }) => engine.settled(name)))
+  }
+
+  /** The error for someone who needs what a task that failed or was stopped has not finished writing. */
+  private refusal(task: Task): Error {
+    const { engine, overlay } = this.session
+    const failures = engine.status(task.name).last?.failures ?? []
+    overlay.noteRefusal()
+    if (failures.length > 0) return toError(failures, engine.project.root, '')
+    return new Error(`Task "${task.name}" did not finish writing its outputs. Run it again.`)
+  }
+
+  /** Says whether it has answered the request. */
+  private async request({ url = '/' }: IncomingMessage, response: ServerResponse): Promise<boolean> {
+    const { engine, updates } = this.session
+    const { base, publicDir } = this.server.config
+    const whole = quietly(() => decodeURIComponent(splitQuery(url)[0])) ?? ''
+    const name = whole.startsWith(base) ? whole.slice(base.length - 1) : whole
+    const page = name.endsWith('/') ? `${name}index.html` : name
+    const files = /^\/@(?:fs|id)\//.test(name)
+      ? [name.replace(/^\/@(?:id\/|fs(?:\/(?=\w:))?)/, '')]
+      : [this.root + page, ...(publicDir ? [engine.project.publicDir + page] : [])]
+    const tasks = files.flatMap((file) =>
+      ENDING.test(file) ? (ownerOf(engine, file, true)?.task ?? []) : this.writersOf(file),
+    )
+    if (tasks.length === 0) return false
+
+    await this.started()
+    // The save that this request follows may not have been reported yet.
+    await afterPoll()
+    await this.settle(tasks)
+    const { moduleGraph } = this.server.environments.client
+    const isCached = (file: string): boolean =>
+      [...(moduleGraph.getModulesByFile(file) ?? [])].some((module) => module.transformResult)
+    const culprit = files.map((file) => !isCached(file) && updates.spoilerOf(file)).find(Boolean)
+    if (!culprit) return false
+    response.writeHead(500, { 'content-type': 'text/plain; charset=utf-8', 'cache-control': 'no-store' })
+    response.end(this.refusal(culprit).message)
+    return true
+  }
+
+  /** A file that a task has just wiped is not missing. */
+  resolve(
+    others: () => Promise<Rollup.ResolvedId | null>,
+    source: string,
+    importer: string | undefined,
+    options: object,
+  ): Promise<Rollup.ResolvedId | null> | undefined {
+    const { engine } = this.session
+    const hasFailed = (task: Task): boolean => fatalFailures(task, engine.status(task.name).last).length > 0
+    if ('scan' in options && options.scan) return undefined
+    if (this.isStarted && this.busy.length === 0 && !this.writers.some(hasFailed)) return undefined
+    const resolveLater = async (): Promise<Rollup.ResolvedId | null> => {
+      await this.started()
+      const { busy } = this
+      const early = await others().catch(() => null)
+      if (early) return early
+      await this.settle([...busy, ...this.busy])
+      const late = await others()
+      const [name] = splitQuery(source)
+      const guesses =
+        name.startsWith('.') && importer ? [absolute(path.dirname(importer), name)] : [name, this.root + name]
+      const isWrittenBy = (task: Task, file: string): boolean => {
+        const { outputs } = engine.filesOf(task)
+        return (
+          outputs.has(file) || outputs.globs.some(({ base }) => isWithin(file, base) || base.startsWith(`${file}.`))
+        )
+      }
+      const culprit =
+        !late &&
+        this.writers.find(
+          (task) =>
+            hasFailed(task) && guesses.some((file) => file.length > this.root.length + 1 && isWrittenBy(task, file)),
+        )
+      if (culprit) throw this.refusal(culprit)
+      return late
+    }
+    return resolveLater()
+  }
+
+  load(id: string): Promise<undefined> | undefined {
+    const [file] = splitQuery(id)
+    const tasks = this.writersOf(file)
+    if (this.isStarted && tasks.length === 0) return undefined
+    const check = async (): Promise<undefined> => {
+      await this.started()
+      await this.settle(tasks)
+      const culprit = this.session.updates.spoilerOf(file)
+      if (culprit) throw this.refusal(culprit)
+    }
+    return check()
+  }
+
+  /** Glob imports and style sheets read other files without asking a plugin. */
+  transform(code: string): Promise<undefined> | undefined {
+    const { busy } = this
+    if (busy.length === 0 || !/import\.meta\.glob|@(?:import|use|forward)\b/.test(code)) return undefined
+    const isNamed = (task: Task): boolean =>
+      this.session.engine.filesOf(task).outputs.globs.some(({ base }) => code.includes(path.parse(base).name))
+    return this.settle(busy.filter(isNamed)).then(() => undefined)
+  }
+}

@@ -1,0 +1,67 @@
+import type { ErrorPayload, HotPayload, ViteDevServer } from 'vite'
+import type { Engine } from '../../engine/engine.ts'
+import { toError } from '../../engine/error.ts'
+import { fatalFailures } from '../../engine/events.ts'
+import client from './overlay-client.js?raw'
+
+export const CLIENT_ID = /\/dist\/client\/client\.mjs(?:\?|$)/
+
+/** Keeps Vite's error overlay in step with the tasks that have failed, in every tab. */
+export class Overlay {
+  private readonly engine: Engine
+  private readonly server: ViteDevServer
+  private error: ErrorPayload['err'] | undefined
+  /** Whether a module was refused, so that a page which loaded meanwhile may be broken. */
+  private hasRefused = false
+
+  constructor(engine: Engine, server: ViteDevServer) {
+    this.engine = engine
+    this.server = server
+    engine.listen({
+      handle: (event) => {
+        // A crash of a service comes with no `settled`. A fix is announced only when the outputs are in place.
+        const isCrash = event.type === 'finish' && !event.file && !engine.status(event.task.name).busy
+        if ((isCrash || event.type === 'settled') && !engine.isClosed) this.update()
+      },
+    })
+    // Vite would keep an error for the first client only, and even after it was fixed.
+    server.ws.on('connection', (socket) => {
+      for (const payload of this.payloads(true)) socket.send(JSON.stringify(payload))
+    })
+  }
+
+  noteRefusal(): void {
+    this.hasRefused = true
+  }
+
+  /** Adds to Vite's own client, which every page has, whatever renders its HTML. */
+  extendClient(code: string): { code: string; map: null } {
+    return { code: `${code}\n;${client}`, map: null }
+  }
+
+  private update(): void {
+    const { engine } = this
+    const failures = engine.tasks.flatMap((task) => fatalFailures(task, engine.status(task.name).last))
+    const error = failures.length > 0 ? toError(failures, engine.project.root, '') : undefined
+    if (error?.message === this.error?.message && error?.frame === this.error?.frame && (error || !this.hasRefused))
+      return
+    // Without a `stack`, Vite 7 and 8 show nothing.
+    this.error = error && {
+      message: error.message,
+      stack: '',
+      id: error.id,
+      loc: error.loc,
+      frame: error.frame,
+      plugin: 'subprocess',
+    }
+    const payloads = this.payloads(false)
+    for (const socket of this.server.ws.clients) for (const payload of payloads) socket.send(payload)
+    this.hasRefused &&= error !== undefined
+  }
+
+  private payloads(isGreeting: boolean): HotPayload[] {
+    const data = { error: this.error, hasRefused: this.hasRefused, isGreeting }
+    const state: HotPayload = { type: 'custom', event: 'subprocess:failure', data }
+    return this.error ? [{ type: 'error', err: this.error }, state] : [state]
+  }
+}

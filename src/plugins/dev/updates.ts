@@ -1,0 +1,198 @@
+import type { DevEnvironment, EnvironmentModuleNode, ViteDevServer } from 'vite'
+import { isChange } from '../../cache/file-state.ts'
+import type { Task } from '../../config/task.ts'
+import type { Engine } from '../../engine/engine.ts'
+import { isGood, type Completion, type EngineEvent } from '../../engine/events.ts'
+import { isWithin, slash, stat } from '../../files/paths.ts'
+import { explain } from '../../support/errors.ts'
+import { moduleId } from '../module-ids.ts'
+import type { HookContext } from '../session.ts'
+import { SignalFile } from '../signal-file.ts'
+import { Batch } from './batch.ts'
+
+type Emit = (event: string, ...args: unknown[]) => boolean
+
+/** What Vite has not been told yet of one task's work. */
+interface Backlog {
+  /** For each changed file, whether it existed before. */
+  files: Map<string, boolean>
+  modules: Set<string>
+  hasRun: boolean
+}
+
+function stampOf(file: string): string {
+  const stats = stat(file)
+  return stats ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : ''
+}
+
+/**
+ * Stands between Vite's watcher and the tasks' outputs. Events from a run are kept back, and when the task has
+ * finished, Vite gets one for each file that really differs.
+ */
+export class Updates {
+  private readonly engine: Engine
+  private readonly server: ViteDevServer
+  private readonly isVitest: boolean
+  private readonly emit: Emit
+  private readonly backlogs = new Map<Task, Backlog>()
+  /** The files in backlogs that are known to differ, as against those that only had an event. */
+  private readonly changed = new Set<string>()
+  /** The outputs as Vite was last told of them. The watcher's own late events for these are dropped. */
+  private readonly stamps = new Map<string, string>()
+  /** Files that a run which did not succeed has written to. */
+  private readonly spoiled = new Map<string, Task>()
+  private readonly modules = new Map<Task, Buffer>()
+  private readonly settledOnce = new Set<Task>()
+  private readonly batches = new Set<Batch>()
+  /** Bundled dev loads a module again only for a file that it watches. */
+  private readonly signals = new Map<string, SignalFile>()
+
+  constructor(engine: Engine, server: ViteDevServer, isVitest: boolean) {
+    const watcher = server.watcher as unknown as { emit: Emit }
+    this.engine = engine
+    this.server = server
+    this.isVitest = isVitest
+    this.emit = watcher.emit.bind(watcher)
+    watcher.emit = (event, ...args) => {
+      const [kind, file] = event === 'all' ? args : [event, args[0]]
+      return !this.keepsBack(kind, file) && this.emit(event, ...args)
+    }
+    engine.listen({ handle: (event) => this.handle(event) })
+  }
+
+  spoilerOf(file: string): Task | undefined {
+    return this.spoiled.get(file)
+  }
+
+  private backlog(task: Task): Backlog {
+    return (
+      this.backlogs.get(task) ??
+      this.backlogs.set(task, { files: new Map(), modules: new Set(), hasRun: false }).get(task)!
+    )
+  }
+
+  private keepsBack(kind: unknown, name: unknown): boolean {
+    if (kind !== 'add' && kind !== 'change' && kind !== 'unlink') return false
+    const { engine } = this
+    const file = slash(String(name))
+    const writers = engine.tasks.filter((task) => engine.filesOf(task).outputs.has(file))
+    if (writers.length === 0) return false
+    if (this.stamps.get(file) === stampOf(file)) return true
+    const busy = writers.find((task) => engine.status(task.name).busy)
+    if (busy && !this.backlog(busy).files.has(file)) this.backlog(busy).files.set(file, kind !== 'add')
+    // Somebody else wrote it, so it is theirs to answer for.
+    if (!busy) this.spoiled.delete(file)
+    return busy !== undefined
+  }
+
+  private handle(event: EngineEvent): void {
+    if (this.engine.isClosed) return
+    if (event.type === 'finish' && !event.file) this.note(event.task, event.completion)
+    else if (event.type === 'settled') this.release(event.task)
+    else if (event.type === 'stale') {
+      for (const file of event.files) this.backlog(event.task).modules.add(moduleId(event.task, '', true, file))
+      this.backlog(event.task).hasRun = true
+    }
+  }
+
+  private note(task: Task, result: Completion): void {
+    const backlog = this.backlog(task)
+    const isUsable = isGood(result) || (result.state === 'failed' && task.options.onFailure === 'warn')
+    // Of a task for each file, the files that worked are good whatever became of the others.
+    const spoils = (file: string): boolean => !isUsable && (result.unfinished?.has(file) ?? true)
+    for (const [file, touch] of result.touched) {
+      const isUntold = this.changed.has(file)
+      if (isChange(touch) || isUntold) {
+        if (!isUntold) backlog.files.set(file, touch.before !== undefined)
+        this.changed.add(file)
+      } else backlog.files.delete(file)
+      this.stamps.set(file, stampOf(file))
+      if (!spoils(file)) this.spoiled.delete(file)
+      else if (isChange(touch)) this.spoiled.set(file, task)
+    }
+    if (isUsable) for (const [file, owner] of this.spoiled) if (owner === task) this.spoiled.delete(file)
+    backlog.hasRun ||= isUsable && (result.state !== 'cached' || result.touched.size > 0)
+
+    if (!result.module || this.modules.get(task)?.equals(result.module)) return
+    this.modules.set(task, result.module)
+    backlog.modules.add(moduleId(task, this.engine.project.root, true))
+    backlog.hasRun = true
+  }
+
+  private release(task: Task): void {
+    const isFirst = !this.settledOnce.has(task) && task.hook === 'buildStart'
+    this.settledOnce.add(task)
+    const backlog = this.backlog(task)
+    const { modules, hasRun } = backlog
+    const { publicDir } = this.engine.project
+    const events = new Map<string, string>()
+    for (const [file, existed] of backlog.files) {
+      if (this.spoiled.has(file)) continue
+      backlog.files.delete(file)
+      this.changed.delete(file)
+      const stamp = stampOf(file)
+      this.stamps.set(file, stamp)
+      // Nothing has been served yet, but Vite has listed the public folder already.
+      if (isFirst && !(publicDir && isWithin(publicDir, file))) continue
+      if (stamp || existed) events.set(file, !stamp ? 'unlink' : existed ? 'change' : 'add')
+    }
+    Object.assign(backlog, { modules: new Set(), hasRun: false })
+    this.tell(events, isFirst ? [] : [...modules])
+
+    const { reload } = task.options
+    if (isFirst || !hasRun) return
+    if (reload === 'page') this.server.ws.send({ type: 'full-reload' })
+    else if (reload === 'server') this.server.restart().catch((error: unknown) => this.logError(error))
+  }
+
+  private tell(events: Map<string, string>, ids: string[]): void {
+    const environments = Object.values(this.server.environments)
+    // Held requests go on as soon as this returns, and Vite would invalidate only after its plugins' hooks.
+    for (const file of [...events.keys(), ...ids])
+      for (const { moduleGraph } of environments) moduleGraph.onFileChange(file)
+    if (events.size > 1 && this.server.config.server.hmr !== false) {
+      const batch = new Batch(events.keys(), () => this.batches.delete(batch))
+      this.batches.add(batch)
+    }
+    for (const [file, kind] of events) {
+      this.emit(kind, file)
+      this.emit('all', kind, file)
+    }
+    for (const id of ids) {
+      this.signals.get(id)?.raise()
+      // Vitest reruns the tests that import a file when its watcher names that file.
+      if (this.isVitest) this.emit('change', id)
+      for (const environment of environments) {
+        for (const module of environment.moduleGraph.getModulesByFile(id) ?? []) {
+          environment.reloadModule(module).catch((error: unknown) => this.logError(error))
+        }
+      }
+    }
+  }
+
+  private logError(error: unknown): void {
+    this.server.config.logger.error(explain(error))
+  }
+
+  /** For `hotUpdate`: makes one update of all the files that a task changed. */
+  gather(
+    environment: DevEnvironment,
+    file: string,
+    modules: EnvironmentModuleNode[],
+  ): Promise<EnvironmentModuleNode[]> | undefined {
+    return [...this.batches].find((batch) => batch.awaits(environment, file))?.add(environment, file, modules)
+  }
+
+  loading(context: HookContext, id: string): void {
+    if (!context.environment?.config.isBundled) return
+    const signal = this.signals.get(id) ?? this.signals.set(id, new SignalFile()).get(id)!
+    signal.lower()
+    context.addWatchFile(signal.path)
+  }
+
+  close(): void {
+    for (const signal of this.signals.values()) signal.close()
+    for (const batch of this.batches) batch.close()
+    this.signals.clear()
+  }
+}

@@ -1,0 +1,119 @@
+import type { Plugin, ResolvedConfig } from 'vite'
+import { toList, type OneOrMany } from '../config/command-options.ts'
+import { slash } from '../files/paths.ts'
+import { isPlainRollup } from './build-session.ts'
+import { folderOf, type OutputOptions } from './round.ts'
+import { isMainBuild, type Sessions } from './sessions.ts'
+
+/** Runs the tasks that come before everything else, and keeps track of where a build begins. */
+export function startPlugin(sessions: Sessions): Plugin {
+  let resolvedConfigs = 0
+  return {
+    name: 'subprocess',
+    enforce: 'pre',
+    sharedDuringBuild: true,
+    api: { subprocess: sessions.config },
+
+    async configResolved(config) {
+      if (config.command !== 'build' || config.isWorker) return
+      // A builder resolves the config once more for each environment. `build()` builds one, whatever `builder` says.
+      const isApp = ++resolvedConfigs > 1 && config.builder !== undefined
+      sessions.forecast = { outputs: [], isApp }
+      watchAppOnVite6(this, config, sessions)
+      await sessions.dropBuild()
+    },
+
+    buildApp: {
+      order: 'pre',
+      handler: async ({ config }) => void (sessions.forecast.isApp ||= config.builder !== undefined),
+    },
+
+    options(options) {
+      const { output, logLevel } = options as { output?: OneOrMany<OutputOptions>; logLevel?: string }
+      Object.assign(sessions.forecast, { logLevel, outputs: toList(output).map((each) => folderOf(each)) })
+    },
+
+    buildStart: {
+      order: 'pre',
+      sequential: true,
+      async handler() {
+        if (!isMainBuild(this.environment)) return sessions.devOf(this)?.start()
+        const { build } = sessions
+        const isNew = !build?.isWatching && (build?.round.isOver || isPlainRollup(this))
+        if (isNew || build?.isWatching !== this.meta.watchMode) await sessions.dropBuild()
+        resolvedConfigs = 0
+        await sessions.openBuild(this).begin(this)
+      },
+    },
+
+    watchChange(id) {
+      sessions.buildOf(this)?.changed(slash(id))
+      sessions.devOf(this)?.engine.hostChanged(slash(id))
+    },
+
+    renderStart: {
+      order: 'pre',
+      handler(options) {
+        sessions.buildOf(this)?.round.beginOutput(folderOf(options))
+      },
+    },
+
+    async closeWatcher() {
+      if (isMainBuild(this.environment)) await sessions.dropBuild()
+    },
+  }
+}
+
+/** Vite 6 has no `buildApp` hook, and gives `configResolved` no context. */
+function watchAppOnVite6(context: unknown, { builder }: ResolvedConfig, sessions: Sessions): void {
+  if ((context as { meta?: unknown } | undefined)?.meta || !builder) return
+  const { buildApp } = builder
+  builder.buildApp = async (app) => {
+    sessions.forecast.isApp = true
+    await buildApp(app)
+    await finishApp(sessions)
+  }
+}
+
+/** An app's own `buildApp` may leave out some environments. */
+async function finishApp({ build }: Sessions): Promise<void> {
+  if (build && !build.isWatching) await build.complete()
+}
+
+/** Runs the tasks of the bundle hooks, after the other plugins have done their part. */
+export function finishPlugin(sessions: Sessions): Plugin {
+  const last = { order: 'post', sequential: true } as const
+  return {
+    name: 'subprocess:bundle',
+    enforce: 'post',
+    sharedDuringBuild: true,
+    buildEnd: {
+      ...last,
+      async handler(error) {
+        await sessions.buildOf(this)?.end(this, error)
+      },
+    },
+    async renderError() {
+      await sessions.buildOf(this)?.fail(this)
+    },
+    generateBundle: {
+      order: 'post',
+      async handler(options, _, isWrite) {
+        if (!isWrite) await sessions.buildOf(this)?.finishOutput(this, options, false)
+      },
+    },
+    writeBundle: {
+      ...last,
+      async handler(options) {
+        await sessions.buildOf(this)?.finishOutput(this, options, true)
+      },
+    },
+    closeBundle: {
+      ...last,
+      async handler(error) {
+        await sessions.buildOf(this)?.closeBundle(this, error)
+      },
+    },
+    buildApp: { order: 'post', handler: () => finishApp(sessions) },
+  }
+}

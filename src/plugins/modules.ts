@@ -1,0 +1,150 @@
+import path from 'node:path'
+import type { Plugin } from 'vite'
+import { quoted, suggest } from '../config/checks.ts'
+import type { Task } from '../config/task.ts'
+import type { Engine } from '../engine/engine.ts'
+import { toError } from '../engine/error.ts'
+import { isFile, realPath, slash } from '../files/paths.ts'
+import { decode } from '../support/encoding.ts'
+import { escapeRegExp } from '../support/text.ts'
+import { sniffExtension, textModule } from './module-code.ts'
+import { ENDING, moduleId, splitQuery, VIRTUAL } from './module-ids.ts'
+import type { HookContext } from './session.ts'
+import type { Sessions } from './sessions.ts'
+
+/** Queries that ask Vite for the file itself. */
+const VITE_QUERY = /[?&](?:raw|url|worker|sharedworker)\b/
+
+/** Matches each import that one of the globs could be for, so that the others cost nothing. */
+function importPattern(globs: string[]): RegExp {
+  const endings = globs.filter((glob) => !glob.startsWith('!')).map((glob) => /\.(?:(\w+)|\{([\w,]+)\})$/.exec(glob))
+  if (endings.includes(null)) return /./
+  const extensions = endings.flatMap((match) => (match![1] ?? match![2]!).split(','))
+  const imported = extensions.length > 0 ? [`\\.(?:${extensions.join('|')})(?:\\?|$)`] : []
+  return new RegExp([escapeRegExp(VIRTUAL), '\\.subprocess\\.', ...imported].join('|'))
+}
+
+interface Owner {
+  task: Task
+  file?: string
+}
+
+/** The task behind one of our ids. */
+export function ownerOf(engine: Engine, id: string, isVite: boolean): Owner | undefined {
+  const { root } = engine.project
+  const task = engine.tasks.find(
+    (each) => each.options.as && each.kind !== 'convert' && moduleId(each, root, isVite) === id,
+  )
+  if (task || !ENDING.test(id)) return task && { task }
+  const file = id.replace(ENDING, '')
+  const converter = converterOf(engine, file)
+  return converter && isFile(file) ? { task: converter, file } : undefined
+}
+
+function converterOf(engine: Engine, file: string): Task | undefined {
+  return engine.tasks.find(
+    (task) =>
+      task.kind === 'convert' &&
+      engine.filesOf(task).sources.has(file) &&
+      engine.status(task.name).last?.digest !== 'skipped',
+  )
+}
+
+function unknownModule(name: string, tasks: readonly Task[]): string {
+  const names = tasks.filter((task) => task.options.as && task.kind !== 'convert').map((task) => task.name)
+  const task = tasks.find((each) => each.name === name)
+  const near = suggest(name, names)
+  const known =
+    names.length > 0 ? `The tasks that give a module are ${quoted(names, 'and')}.` : 'No task gives a module.'
+  const why = !task
+    ? `There is no task "${name}".`
+    : task.kind === 'convert'
+      ? `Task "${name}" converts files: import one of those.`
+      : `Task "${name}" has no "as".`
+  return `Cannot import "${VIRTUAL}${name}". ${why} ${known}${near && !task ? ` Did you mean "${near}"?` : ''}`
+}
+
+/** Serves `virtual:subprocess/<task>` and the files of `convert` tasks. */
+export function modulesPlugin(sessions: Sessions): Plugin {
+  const { tasks } = sessions.config
+  const imports = importPattern(tasks.flatMap((task) => (task.kind === 'convert' ? task.sources : [])))
+  return {
+    name: 'subprocess:modules',
+    enforce: 'pre',
+    sharedDuringBuild: true,
+
+    resolveId: {
+      filter: { id: imports },
+      async handler(source, importer, options) {
+        // Older hosts ignore the filter.
+        if (!imports.test(source)) return null
+        const [request, query] = splitQuery(source)
+        // The dependency scanner would read a module's id as a file.
+        if ((options as { scan?: boolean }).scan)
+          return request.startsWith(VIRTUAL) ? { id: source, external: true } : null
+        const { engine } = sessions.of(this)
+        const isVite = this.environment !== undefined
+        const idOf = (task: Task, file?: string): string =>
+          moduleId(task, engine.project.root, isVite, file) + (task.options.as === 'css' ? query : '')
+
+        if (ENDING.test(request)) {
+          // A browser asks by URL.
+          const candidates = [
+            request,
+            `${realPath(this.environment?.config.root ?? '')}${request}`,
+            request.replace(/^\/@fs(?:\/(?=\w:))?/, ''),
+          ]
+          const id = candidates.find((candidate) => ownerOf(engine, candidate, isVite))
+          if (id) return id + query
+        }
+        if (request.startsWith(VIRTUAL)) {
+          const name = request.slice(VIRTUAL.length)
+          const task = tasks.find((each) => each.name === name && each.options.as && each.kind !== 'convert')
+          return task ? idOf(task) : this.error(unknownModule(name, tasks))
+        }
+        if (VITE_QUERY.test(query) || request.includes('\0')) return null
+        const resolved = await this.resolve(request, importer, { ...options, skipSelf: true })
+        const file = resolved && !resolved.external ? slash(splitQuery(resolved.id)[0]) : undefined
+        const task = file === undefined ? undefined : converterOf(engine, file)
+        return task ? idOf(task, file) : null
+      },
+    },
+
+    load: {
+      filter: { id: /\.subprocess\./ },
+      async handler(id) {
+        if (!ENDING.test(id)) return null
+        const code = await loadModule(sessions, this, splitQuery(id)[0])
+        return code === undefined ? null : { code, map: { mappings: '' } }
+      },
+    },
+  }
+}
+
+async function loadModule(sessions: Sessions, context: HookContext, id: string): Promise<string | undefined> {
+  const session = sessions.of(context)
+  const { engine } = session
+  const isVite = context.environment !== undefined
+  const owner = ownerOf(engine, id, isVite)
+  if (!owner) return undefined
+  const { task, file } = owner
+  await session.start(context)
+  session.loading?.(context, id, task)
+  const {
+    module: bytes,
+    failures,
+    state,
+    reason,
+  } = await (file ? engine.convert(task.name, file) : engine.settled(task.name))
+  if (failures.length > 0) throw toError(failures, engine.project.root, '')
+  if (!bytes) {
+    const why =
+      state === 'stopped' ? 'it was stopped' : (reason ?? `its "apply" leaves it out of ${engine.project.command}`)
+    throw new Error(`Task "${task.name}" has no module to give, because ${why}.`)
+  }
+  const { as, encoding, extension } = task.options
+  if (as !== 'asset') return textModule(as!, decode(bytes, encoding), isVite)
+  const stem = (file ? path.parse(file).name : task.name).replace(/[^\p{L}\p{N}_.-]+/gu, '_')
+  const name = `${stem}.${extension?.replace(/^\./, '') ?? sniffExtension(bytes)}`
+  return `export default ${session.assetUrl(context, id, { name, bytes })}`
+}

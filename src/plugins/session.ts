@@ -1,0 +1,32 @@
+import type { Environment, Rollup } from 'vite'
+import type { PluginOptions } from '../config/task-options.ts'
+import type { Task } from '../config/task.ts'
+import type { Engine } from '../engine/engine.ts'
+
+/** What a hook's `this` has on every host. */
+export type HookContext = Pick<Rollup.PluginContext, 'warn' | 'info' | 'addWatchFile' | 'emitFile' | 'resolve'> & {
+  meta: { watchMode: boolean; rolldownVersion?: string }
+  /** Under Vite. */
+  environment?: Environment
+}
+
+export interface Asset {
+  name: string
+  bytes: Buffer
+}
+
+/** The life of the tasks under one dev server, one build or one build watcher. */
+export interface Session {
+  readonly engine: Engine
+  /** Resolves when the `buildStart` tasks have finished. */
+  start(context: HookContext): Promise<void>
+  /** Called as a task's module is loaded. */
+  loading?(context: HookContext, id: string, task: Task): void
+  /** A JavaScript expression for the asset's URL. */
+  assetUrl(context: HookContext, id: string, asset: Asset): string
+}
+
+export interface Config {
+  tasks: Task[]
+  options: PluginOptions
+}

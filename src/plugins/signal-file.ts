@@ -1,0 +1,46 @@
+import { rmSync, writeFileSync } from 'node:fs'
+import { useReaper } from '../process/reaper.ts'
+import { quietly } from '../support/errors.ts'
+
+/**
+ * A file for a host's watcher to watch in place of a task's inputs. Those watchers take no globs, and miss
+ * files that do not exist yet and edits made during a build. Changing this one asks for a new build.
+ */
+export class SignalFile {
+  readonly path: string
+  private readonly release: () => void
+  private timer: NodeJS.Timeout | undefined
+  private count = 0
+
+  constructor() {
+    const { reaper, release } = useReaper()
+    this.release = release
+    this.path = reaper.scratchPath('inputs')
+    this.write()
+  }
+
+  private write(): void {
+    quietly(() => writeFileSync(this.path, String(this.count++)))
+  }
+
+  /** Goes on changing the file until `lower()`, because the watcher may not be listening yet. */
+  raise(delay = 250): void {
+    if (this.timer) return
+    this.write()
+    this.timer = setTimeout(() => {
+      this.timer = undefined
+      this.raise(Math.min(2000, delay * 2))
+    }, delay).unref()
+  }
+
+  lower(): void {
+    clearTimeout(this.timer)
+    this.timer = undefined
+  }
+
+  close(): void {
+    this.lower()
+    rmSync(this.path, { force: true })
+    this.release()
+  }
+}

@@ -1,0 +1,26 @@
+import type { Plugin } from 'vite'
+import type { PluginOptions, Tasks } from '../config/task-options.ts'
+import { validateConfig } from '../config/validate.ts'
+import { finishPlugin, startPlugin } from './lifecycle.ts'
+import { modulesPlugin } from './modules.ts'
+import { servePlugin } from './serve.ts'
+import { Sessions } from './sessions.ts'
+
+/** A plugin as Vite, Rollup and Rolldown all accept it. Their own types reject each other's. */
+export interface SubprocessPlugin {
+  name: string
+}
+
+/**
+ * Runs external commands as a part of the build and of the dev server. A task is an object, or just its
+ * command. Mistakes in the config are thrown here, all in one error.
+ */
+export function subprocess<Name extends string>(tasks: Tasks<Name>, options: PluginOptions = {}): SubprocessPlugin[] {
+  const sessions = new Sessions({ tasks: validateConfig(tasks, options), options })
+  const modules: Plugin = {
+    ...modulesPlugin(sessions),
+    // A web worker is bundled by itself, with plugins of its own.
+    config: () => ({ worker: { plugins: () => [modulesPlugin(sessions)] } }),
+  }
+  return [startPlugin(sessions), servePlugin(sessions), modules, finishPlugin(sessions)]
+}

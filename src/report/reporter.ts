@@ -1,0 +1,144 @@
+import type { StreamName } from '../config/results.ts'
+import type { Task } from '../config/task.ts'
+import { formatReport, locate, type Located } from '../diagnostics/report.ts'
+import { relative } from '../files/paths.ts'
+import type { Failure } from '../engine/error.ts'
+import type { Completion, EngineEvent, Listener, RunInfo } from '../engine/events.ts'
+import { count, formatDuration } from '../support/text.ts'
+import { bars } from './bars.ts'
+import { isTerminal, paint } from './paint.ts'
+import { logMode, RunLog } from './run-log.ts'
+
+/** The host's own channels. Messages come without the plugin's name, which some hosts add themselves. */
+export interface Log {
+  /** Missing where the host would drop it, so that no work is done for it. */
+  info: ((message: string) => void) | undefined
+  /** A command's own lines. */
+  output: ((lines: string) => void) | undefined
+  warn(message: string, place: Located): void
+  /** Missing where a failure is thrown instead. */
+  error?(message: string, place: Located): void
+  /** Whether messages go to this process's terminal, and not to a logger of the user's. */
+  ownsScreen: boolean
+}
+
+const FIRST_NOTICE_MS = 10_000
+const NEXT_NOTICE_MS = 30_000
+const MAX_LISTED = 20
+
+interface Activity {
+  startedAt: number
+  notice: NodeJS.Timeout
+  /** The last progress that was printed as a line. */
+  printed: { quarter: number; at: number }
+}
+
+/** Turns the engine's events into terminal text. */
+export class Reporter implements Listener {
+  private readonly log: Log
+  private readonly root: string
+  private readonly runs = new Map<RunInfo, RunLog>()
+  private readonly active = new Map<Task, Activity>()
+
+  constructor(log: Log, root: string) {
+    this.log = log
+    this.root = root
+  }
+
+  wants(task: Task, stream: StreamName): boolean {
+    return this.log.output !== undefined && logMode(task, stream) !== undefined
+  }
+
+  handle(event: EngineEvent): void {
+    switch (event.type) {
+      case 'state':
+        return event.state === 'running' ? this.begin(event.task) : this.end(event.task)
+      case 'output':
+        this.active.get(event.run.task)?.notice.refresh()
+        return this.runLog(event.run, event.stream)?.write(event.stream, event.withoutProgress)
+      case 'partial':
+        return this.runLog(event.run, event.stream)?.partial(event.text)
+      case 'exit':
+        this.runs.get(event.run)?.end(event.outcome.report?.body)
+        return void this.runs.delete(event.run)
+      case 'progress':
+        return this.progress(event.task, event.fraction, event.label)
+      case 'finish':
+        return this.finish(event.task, event.completion, event.file)
+      case 'notice':
+        return event.level === 'warn' ? this.log.warn(event.message, {}) : this.log.info?.(event.message)
+    }
+  }
+
+  private runLog(run: RunInfo, stream: StreamName): RunLog | undefined {
+    if (!this.wants(run.task, stream)) return undefined
+    return this.runs.get(run) ?? this.runs.set(run, new RunLog(run.task, this.log.output!)).get(run)
+  }
+
+  private begin(task: Task): void {
+    if (!this.log.info) return
+    const startedAt = performance.now()
+    const remind = (): void => {
+      this.log.info?.(`${task.name} is still running after ${formatDuration(performance.now() - startedAt)}`)
+      activity.notice = setTimeout(remind, NEXT_NOTICE_MS).unref()
+    }
+    const activity = {
+      startedAt,
+      notice: setTimeout(remind, FIRST_NOTICE_MS).unref(),
+      printed: { quarter: 0, at: startedAt },
+    }
+    this.active.set(task, activity)
+  }
+
+  private end(task: Task): void {
+    const activity = this.active.get(task)
+    if (!activity) return
+    clearTimeout(activity.notice)
+    bars.remove(activity)
+    this.active.delete(task)
+  }
+
+  private progress(task: Task, fraction: number, label?: string): void {
+    const activity = this.active.get(task)
+    if (!activity) return
+    activity.notice.refresh()
+    if (this.log.ownsScreen && isTerminal() && !process.env.CI) return bars.set(activity, task.name, fraction, label)
+    const now = performance.now()
+    const quarter = Math.floor(fraction * 4)
+    const { printed } = activity
+    const isNews = quarter > printed.quarter && (task.kind !== 'each' || now - printed.at > 500)
+    if (!isNews && now - printed.at < FIRST_NOTICE_MS) return
+    activity.printed = { quarter, at: now }
+    this.log.info!(`${task.name} ${Math.floor(fraction * 100)}%${label ? ` (${label})` : ''}`)
+  }
+
+  private finish(task: Task, result: Completion, file: string | undefined): void {
+    const { log } = this
+    const { state, reason, failures, warnings, files } = result
+    for (const [run, runLog] of this.runs) if (run.task === task && !file) runLog.flush()
+    if (warnings.length > 0) log.warn(...this.describe(warnings))
+    // A conversion that fails is an error of the import, which the host reports.
+    if (failures.length > 0 && !file)
+      (task.options.onFailure === 'warn' ? log.warn : log.error)?.(...this.describe(failures))
+    if (state === 'skipped' && reason) log.warn(`${task.name} was skipped, because ${reason}`, {})
+
+    const name = file ? `${task.name} (${relative(this.root, file)})` : task.name
+    const why = reason ? paint('dim', ` (${reason})`) : ''
+    const time = formatDuration(result.durationMs)
+    const counts = files ? ` ${count(files.ran, 'file')}${files.cached > 0 ? `, ${files.cached} cached,` : ''}` : ''
+    if (state === 'ok' || (state === 'warning' && files))
+      log.info?.(`${name} ${paint('green', 'finished')}${counts} in ${time}${why}`)
+    else if (state === 'ready') log.info?.(`${name} is ${paint('green', 'ready')} after ${time}${why}`)
+    else if (state === 'cached' && !file) log.info?.(`${name} is ${paint('green', 'cached')}`)
+    else if (state === 'stopped') log.info?.(`${name} was stopped`)
+  }
+
+  private describe(problems: Failure[]): [string, Located] {
+    const texts = problems
+      .slice(0, MAX_LISTED)
+      .map(({ name, outcome }) => formatReport(name, outcome.report!, this.root))
+    const others = problems.slice(MAX_LISTED).map(({ name, outcome }) => `${name} ${outcome.report!.headline}`)
+    const first = problems.find(({ outcome }) => outcome.report?.diagnostic)
+    return [[...texts, others.join('\n')].filter(Boolean).join('\n\n'), locate(first?.outcome.report?.diagnostic)]
+  }
+}

@@ -1,0 +1,113 @@
+import { fileTarget } from '../config/command-options.ts'
+import type { StreamName } from '../config/results.ts'
+import type { Task } from '../config/task.ts'
+import { shorten } from '../diagnostics/excerpt.ts'
+import { count, plain } from '../support/text.ts'
+import { isTerminal, paint, tame } from './paint.ts'
+
+/** Lines wait this long, so that those which a failure is about to quote are not printed as well. */
+const HOLD_MS = 100
+/** stderr that will become a warning is shown live only in a run longer than this. */
+const LIVE_AFTER_MS = 2000
+const MAX_HELD = 64 * 1024
+const MAX_LINE = 10_000
+/** Characters a second. Writing to a terminal blocks, and a flood would hold up the host. */
+const RATE = 256 * 1024
+
+/** How the terminal treats one of a task's streams. */
+export function logMode({ options, kind }: Task, stream: StreamName): 'log' | 'warn' | undefined {
+  const target = options[stream] ?? (stream === 'stdout' ? 'log' : 'warn')
+  if (target === 'warn') return kind === 'service' || options.stdin === 'inherit' ? 'log' : 'warn'
+  return target === 'log' || fileTarget(target)?.tee ? 'log' : undefined
+}
+
+/** Prints the output of one run, each line behind the task's name. */
+export class RunLog {
+  private readonly task: Task
+  private readonly print: (text: string) => void
+  private readonly startedAt = performance.now()
+  private held = ''
+  /** The stderr of a run that is still short. */
+  private quiet = ''
+  private flushTimer: NodeJS.Timeout | undefined
+  private liveTimer: NodeJS.Timeout | undefined
+  private readonly prompt = { text: '', shown: '' }
+  private allowance = { left: RATE, at: this.startedAt }
+  private skipped = 0
+
+  constructor(task: Task, print: (text: string) => void) {
+    this.task = task
+    this.print = print
+  }
+
+  write(stream: StreamName, whole: string): void {
+    const { shown } = this.prompt
+    const block = shown && whole.startsWith(shown) ? whole.slice(shown.length).replace(/^\n/, '') : whole
+    this.prompt.text = this.prompt.shown = ''
+    const isWarning = logMode(this.task, stream) === 'warn'
+    const untilLive = this.startedAt + LIVE_AFTER_MS - performance.now()
+    if (isWarning && (untilLive > 0 || this.liveTimer)) {
+      this.quiet += block
+      if (this.quiet.length > 2 * MAX_HELD)
+        this.quiet = this.quiet.slice(-MAX_HELD).replace(/.*/, '[earlier output cut]')
+      this.liveTimer ??= setTimeout(() => {
+        this.liveTimer = undefined
+        this.hold(this.quiet, true)
+      }, untilLive)
+    } else this.hold(block, isWarning || isTerminal())
+  }
+
+  /** Someone at the terminal has to see a question that ends in no newline. */
+  partial(text: string): void {
+    if (this.task.options.stdin !== 'inherit') return
+    this.prompt.text = text
+    this.hold('', false)
+  }
+
+  private hold(block: string, isRationed: boolean): void {
+    this.flushTimer ??= setTimeout(() => this.flush(), HOLD_MS)
+    if (isRationed && !this.afford(block.length)) {
+      for (let at = block.indexOf('\n'); at !== -1; at = block.indexOf('\n', at + 1)) this.skipped++
+      return
+    }
+    if (this.held.length > MAX_HELD) this.flush()
+    this.held += block
+    this.flushTimer ??= setTimeout(() => this.flush(), HOLD_MS)
+  }
+
+  private afford(length: number): boolean {
+    const now = performance.now()
+    const left = Math.min(RATE, this.allowance.left + ((now - this.allowance.at) / 1000) * RATE)
+    this.allowance = { left: left > 0 ? left - length : left, at: now }
+    return left > 0
+  }
+
+  /** Lines that are in `quoted` are left to the message that quotes them. */
+  flush(quoted?: string): void {
+    clearTimeout(this.flushTimer)
+    this.flushTimer = undefined
+    // Of lines that overwrite each other, the last is enough.
+    let lines = this.held
+      .replace(/\r$/, '\n')
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => line.slice(line.lastIndexOf('\r') + 1))
+    if (quoted) {
+      const known = new Set(quoted.split('\n'))
+      lines = lines.filter((line) => !known.has(plain(line).trimEnd()))
+    }
+    if (this.skipped > 0) lines.push(`[${count(this.skipped, 'line')} not shown]`)
+    const { prompt } = this
+    if (prompt.text.length > prompt.shown.length) lines.push(prompt.text.slice(prompt.shown.length))
+    prompt.shown = prompt.text
+    this.held = ''
+    this.skipped = 0
+    const prefix = paint('dim', `${this.task.name} |`)
+    if (lines.length > 0) this.print(lines.map((line) => `${prefix} ${tame(shorten(line, MAX_LINE))}`).join('\n'))
+  }
+
+  end(quoted: string | undefined): void {
+    clearTimeout(this.liveTimer)
+    this.flush(quoted)
+  }
+}
