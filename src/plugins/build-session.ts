@@ -1,7 +1,7 @@
 import path from 'node:path'
 import type { Hook } from '../config/task-options.ts'
 import { Engine } from '../engine/engine.ts'
-import { toError } from '../engine/error.ts'
+import { hostError } from './host-error.ts'
 import { isWithin } from '../files/paths.ts'
 import { Reporter, type Log } from '../report/reporter.ts'
 import { mrmime } from '../support/libraries.ts'
@@ -29,6 +29,9 @@ export class BuildSession implements Session {
   /** Rolldown's context works only during its hook, so the latest one is used. */
   private context: HookContext
   private hasChanged = false
+  private hasStarted = false
+  /** Set in a `buildStart` that the signal did not ask for, where outputs or environments are watched apart. */
+  private isUnannounced = false
 
   constructor({ tasks, options }: Config, context: HookContext, forecast: Forecast) {
     const { environment } = context
@@ -56,29 +59,38 @@ export class BuildSession implements Session {
     }
     this.engine.listen(new Reporter(log, project.root))
     this.signal = this.isWatching ? new SignalFile() : undefined
-    this.engine.listen({ handle: (event) => event.type === 'due' && this.signal?.raise() })
+    this.engine.listen({
+      handle: (event) => {
+        // A change that one output's build has come upon by itself is news to the watchers of the others.
+        const isMissed = event.type === 'finish' && !event.file && this.isUnannounced && event.task.hook === 'buildStart'
+        if (event.type === 'due' || isMissed) this.signal?.raise()
+      },
+    })
   }
 
   /** Throws the failures. */
   private async runHook(context: HookContext, hook: Hook, outDir?: string): Promise<void> {
     this.context = context
     const failures = await this.engine.runHook(hook, outDir)
-    if (failures.length > 0) throw toError(failures, this.engine.project.root, '')
+    if (failures.length > 0) throw hostError(failures, this.engine)
   }
 
   /** From `buildStart`, which some hosts call for each output and environment. */
   async begin(context: HookContext): Promise<void> {
-    const { environment } = context
-    if (this.isWatching) {
-      if (this.round.isOver || this.round.failed || this.hasChanged || isPlainRollup(context)) this.round = new Round()
-      this.hasChanged = false
-      this.round.started = undefined
-      context.addWatchFile(this.signal!.path)
-      this.signal!.lower()
-    }
+    const { environment, meta } = context
     const outputs = environment ? viteOutputs(environment.config.root, environment.config.build) : this.forecast.outputs
+    if (this.signal) {
+      if (this.round.isOver || this.hasChanged || isPlainRollup(context)) this.round = new Round()
+      const hasOtherWatchers = this.forecast.isApp || (meta.rolldownVersion !== undefined && outputs.length !== 1)
+      this.isUnannounced = hasOtherWatchers && this.hasStarted && !this.signal.isRaised
+      this.hasChanged = false
+      this.hasStarted = true
+      this.round.started = undefined
+      context.addWatchFile(this.signal.path)
+      this.signal.lower()
+    }
     this.round.expect(environment?.name ?? '', outputs)
-    await this.start(context)
+    await this.start(context).finally(() => (this.isUnannounced = false))
   }
 
   start(context: HookContext): Promise<void> {

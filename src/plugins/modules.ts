@@ -3,7 +3,7 @@ import type { Plugin } from 'vite'
 import { quoted, suggest } from '../config/checks.ts'
 import type { Task } from '../config/task.ts'
 import type { Engine } from '../engine/engine.ts'
-import { toError } from '../engine/error.ts'
+import { hostError } from './host-error.ts'
 import { isFile, realPath, slash } from '../files/paths.ts'
 import { decode } from '../support/encoding.ts'
 import { escapeRegExp } from '../support/text.ts'
@@ -136,7 +136,7 @@ async function loadModule(sessions: Sessions, context: HookContext, id: string):
     state,
     reason,
   } = await (file ? engine.convert(task.name, file) : engine.settled(task.name))
-  if (failures.length > 0) throw toError(failures, engine.project.root, '')
+  if (failures.length > 0) throw hostError(failures, engine)
   if (!bytes) {
     const why =
       state === 'stopped' ? 'it was stopped' : (reason ?? `its "apply" leaves it out of ${engine.project.command}`)

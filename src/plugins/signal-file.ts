@@ -33,6 +33,10 @@ export class SignalFile {
     }, delay).unref()
   }
 
+  get isRaised(): boolean {
+    return this.timer !== undefined
+  }
+
   lower(): void {
     clearTimeout(this.timer)
     this.timer = undefined

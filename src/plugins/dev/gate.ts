@@ -3,7 +3,7 @@ import path from 'node:path'
 import type { Rollup, ViteDevServer } from 'vite'
 import type { Task } from '../../config/task.ts'
 import type { Engine } from '../../engine/engine.ts'
-import { toError } from '../../engine/error.ts'
+import { hostError } from '../host-error.ts'
 import { fatalFailures } from '../../engine/events.ts'
 import { absolute, isWithin, realPath } from '../../files/paths.ts'
 import { afterPoll } from '../../support/async.ts'
@@ -64,7 +64,7 @@ export class Gate {
     const { engine, overlay } = this.session
     const failures = engine.status(task.name).last?.failures ?? []
     overlay.noteRefusal()
-    if (failures.length > 0) return toError(failures, engine.project.root, '')
+    if (failures.length > 0) return hostError(failures, engine)
     return new Error(`Task "${task.name}" did not finish writing its outputs. Run it again.`)
   }
 

@@ -1,6 +1,6 @@
 import type { ErrorPayload, HotPayload, ViteDevServer } from 'vite'
 import type { Engine } from '../../engine/engine.ts'
-import { toError } from '../../engine/error.ts'
+import { hostError } from '../host-error.ts'
 import { fatalFailures } from '../../engine/events.ts'
 import client from './overlay-client.js?raw'
 
@@ -42,7 +42,7 @@ export class Overlay {
   private update(): void {
     const { engine } = this
     const failures = engine.tasks.flatMap((task) => fatalFailures(task, engine.status(task.name).last))
-    const error = failures.length > 0 ? toError(failures, engine.project.root, '') : undefined
+    const error = failures.length > 0 ? hostError(failures, engine) : undefined
     if (error?.message === this.error?.message && error?.frame === this.error?.frame && (error || !this.hasRefused))
       return
     // Without a `stack`, Vite 7 and 8 show nothing.

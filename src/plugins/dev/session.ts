@@ -1,7 +1,7 @@
 import type { Plugin, ResolvedConfig, ViteDevServer } from 'vite'
 import type { Task } from '../../config/task.ts'
 import { Engine } from '../../engine/engine.ts'
-import { toError } from '../../engine/error.ts'
+import { hostError } from '../host-error.ts'
 import { Reporter } from '../../report/reporter.ts'
 import { viteLog, viteProject } from '../project.ts'
 import type { Asset, Config, HookContext, Session } from '../session.ts'
@@ -89,7 +89,7 @@ export class DevSession implements Session {
       await Promise.all([...this.predecessors].map((session) => session.close()))
       this.predecessors.clear()
       const failures = await this.engine.runHook('buildStart')
-      if (this.isOneShot && failures.length > 0) throw toError(failures, this.engine.project.root)
+      if (this.isOneShot && failures.length > 0) throw hostError(failures, this.engine)
     }
     return (this.started ??= run())
   }
