@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs'
+import { copyFileSync, readdirSync, readFileSync } from 'node:fs'
 import path from 'node:path'
 import type { Plugin } from 'rollup'
 import { defineBuildConfig } from 'unbuild'
@@ -30,13 +30,14 @@ const licences: Plugin = {
 }
 
 export default defineBuildConfig({
-  entries: ['src/index'],
+  entries: ['src/index', { input: 'src/cli/index', name: 'cli', declaration: false }],
   declaration: process.env.SKIP_TYPES ? false : 'node16',
   externals: ['vite', 'rollup', 'rolldown'],
   // execa loads four times faster as one file than from node_modules, so it is inlined. unbuild warns of that.
   failOnWarn: false,
   rollup: { inlineDependencies: true, resolve: { exportConditions: ['node'] }, esbuild: { target: 'node20' } },
   hooks: {
+    'build:done': () => copyFileSync('src/client.d.ts', 'dist/client.d.ts'),
     'rollup:options'(_, options) {
       options.plugins.unshift(rawText, licences)
     },

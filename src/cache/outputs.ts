@@ -40,14 +40,21 @@ export class Outputs {
     this.wasDisturbed = this.findDisturbed() !== undefined
   }
 
-  /** Removes the ledger's files that the task wrote and nobody has changed, but never the `source` itself. */
-  static discard(root: string, ledger: Ledger, patterns: FileSet, source?: string): ReadonlyMap<string, Touch> {
+  /** Just the files that the ledger names, but never the `source` of the job, which a formatter rewrites. */
+  static ofLedger(root: string, ledger: Ledger, source: string | undefined): Outputs {
     const names = Object.keys(ledger).filter((name) => name !== source)
-    const outputs = new Outputs(root, FileSet.of(names.map((name) => absolute(root, name))), ledger)
-    for (const file of outputs.files.keys())
-      if (outputs.isDisposable(file)) quietly(() => outputs.remove(file, patterns))
-    outputs.account(() => false)
-    return outputs.touched
+    return new Outputs(root, FileSet.of(names.map((name) => absolute(root, name))), ledger)
+  }
+
+  get disposable(): string[] {
+    return [...this.files.keys()].filter((file) => this.isDisposable(file))
+  }
+
+  /** Removes all that is disposable. `patterns` are the task's own, which say how far up folders may go. */
+  discard(patterns: FileSet): ReadonlyMap<string, Touch> {
+    for (const file of this.disposable) quietly(() => this.remove(file, patterns))
+    this.account(() => false)
+    return this.touched
   }
 
   private read(stamps: ReadonlyMap<string, FileState>): Map<string, FileState> {

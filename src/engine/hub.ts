@@ -22,6 +22,8 @@ export interface Settings {
   keepsServices?: boolean
   /** One task's failure stops all others. */
   failsFast?: boolean
+  /** No result comes from the cache. */
+  forcesAll?: boolean
   /** Works out what would run, and changes nothing. */
   isDry?: boolean
 }

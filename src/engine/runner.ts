@@ -255,7 +255,7 @@ export class Runner {
 
     const order: Order = {
       ...cause,
-      force: Boolean(demand?.force),
+      force: Boolean(demand?.force || hub.settings.forcesAll),
       isRequested: demand !== undefined,
       signal: stopper.signal,
       dependencies: (this.seen = this.results),

@@ -62,7 +62,8 @@ export class BuildSession implements Session {
     this.engine.listen({
       handle: (event) => {
         // A change that one output's build has come upon by itself is news to the watchers of the others.
-        const isMissed = event.type === 'finish' && !event.file && this.isUnannounced && event.task.hook === 'buildStart'
+        const isMissed =
+          event.type === 'finish' && !event.file && this.isUnannounced && event.task.hook === 'buildStart'
         if (event.type === 'due' || isMissed) this.signal?.raise()
       },
     })

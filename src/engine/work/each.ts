@@ -149,7 +149,9 @@ export class EachWork implements Work {
   private discard(record: JobRecord, touched: Map<string, Touch>): void {
     const { records, hub, inputs } = this.shop
     if (hub.settings.isDry || record.file === undefined) return
-    for (const [file, touch] of Outputs.discard(hub.project.root, record.outputs, inputs.files.outputs, record.file)) {
+    for (const [file, touch] of Outputs.ofLedger(hub.project.root, record.outputs, record.file).discard(
+      inputs.files.outputs,
+    )) {
       touched.set(file, touch)
       // One that matched `each` must not be taken for a new source.
       if (inputs.sources.files.has(file)) inputs.sources.look(file)

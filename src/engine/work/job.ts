@@ -114,7 +114,7 @@ export class Job {
       if (task.kind !== 'convert') records.write({ file: name, outputs: outputs.ledger, ...rest })
     }
     const memo = cache && new Memo(cache, task, planned, inputs, attempt)
-    const reason = attempt.reason ?? memo?.whyMissed(record, outputs) ?? 'not cached'
+    const reason = attempt.reason ?? (attempt.force ? 'forced' : (memo?.whyMissed(record, outputs) ?? 'not cached'))
 
     // After a kill, nobody knows which of the files that are there the task wrote.
     if (memo && !attempt.force && !record?.isUnfinished) {
@@ -211,7 +211,7 @@ export class Job {
     if (!isGood || outputs.set.isEmpty) return
 
     const removed = [...inputs.journal.outstanding].flatMap(([file, { after }]) => (after ? [] : file))
-    const untouched = [...outputs.files.keys()].filter((file) => !outputs.isFresh(file) && outputs.isDisposable(file))
+    const untouched = outputs.disposable.filter((file) => !outputs.isFresh(file))
     const leftovers = findLeftovers(untouched, this.file ? [] : removed, () => [...inputs.shared.files.keys()])
     for (const file of leftovers) quietly(() => outputs.remove(file))
     if (leftovers.length > 0) outputs.account(() => false)

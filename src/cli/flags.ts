@@ -1,0 +1,72 @@
+import { parseArgs } from 'node:util'
+import { suggest } from '../config/checks.ts'
+import { Refusal } from '../support/errors.ts'
+
+export const HELP = `Runs the tasks of vite-plugin-subprocess without a bundler.
+
+Usage
+  vite-subprocess run [task...]   Run these tasks, or those of "buildStart", and what they depend on
+  vite-subprocess list            Show the tasks
+  vite-subprocess clean           Remove the files that tasks wrote, and the cache
+
+Options
+  -c, --config <file>   The Vite or Rollup config. Default: the one in this folder
+  -m, --mode <mode>     The mode. Default: production
+  -f, --force           Run whatever the cache holds
+      --dry             Say what would happen, and change nothing
+      --json            Print the result as JSON, and all else to stderr
+  -h, --help            Show this text`
+
+const OPTIONS = {
+  config: { type: 'string', short: 'c' },
+  mode: { type: 'string', short: 'm' },
+  force: { type: 'boolean', short: 'f' },
+  dry: { type: 'boolean' },
+  json: { type: 'boolean' },
+  help: { type: 'boolean', short: 'h' },
+} as const
+
+const COMMANDS = ['run', 'list', 'clean'] as const
+
+export interface Flags {
+  /** Missing for `--help`. */
+  command?: (typeof COMMANDS)[number]
+  names: string[]
+  config?: string
+  mode?: string
+  force?: boolean
+  dry?: boolean
+  json?: boolean
+}
+
+export function unknown(what: string, word: string, known: readonly string[]): Refusal {
+  const near = suggest(word, known)
+  return new Refusal(
+    `There is no ${what} "${word}". ${near ? `Did you mean "${near}"?` : `Use one of: ${known.join(', ')}.`}`,
+  )
+}
+
+export function parseFlags(args: string[]): Flags {
+  for (const token of parseArgs({ args, options: OPTIONS, strict: false, tokens: true }).tokens) {
+    if (token.kind !== 'option' || token.name in OPTIONS) continue
+    throw unknown(
+      'option',
+      token.rawName,
+      Object.keys(OPTIONS).map((name) => `--${name}`),
+    )
+  }
+  let parsed
+  try {
+    parsed = parseArgs({ args, options: OPTIONS, allowPositionals: true })
+  } catch (error) {
+    throw new Refusal((error as Error).message)
+  }
+  const { help, ...values } = parsed.values
+  const [word, ...names] = parsed.positionals
+  if (help) return { names }
+  if (word === undefined) throw new Refusal('Name a command.', HELP)
+  const command = COMMANDS.find((known) => known === word)
+  if (!command) throw unknown('command', word, COMMANDS)
+  if (command !== 'run' && names.length > 0) throw new Refusal(`"${command}" takes no task names.`)
+  return { ...values, command, names }
+}

@@ -1,0 +1,101 @@
+import { constants } from 'node:os'
+import { Engine } from '../engine/engine.ts'
+import type { Failure } from '../engine/error.ts'
+import type { Completion } from '../engine/events.ts'
+import { formatReport } from '../diagnostics/report.ts'
+import { plainLog } from '../report/logs.ts'
+import { Reporter } from '../report/reporter.ts'
+import { Refusal } from '../support/errors.ts'
+import { unknown, type Flags } from './flags.ts'
+import type { Loaded } from './load.ts'
+
+interface Row {
+  name: string
+  /** A task's state, or `'would run'`. */
+  state: string
+  reason: string | undefined
+  durationMs: number
+  exitCode: number | undefined
+  /** The report of a failure or of warnings. */
+  message: string | undefined
+}
+
+function checkNames(loaded: Loaded[], names: string[]): void {
+  const tasks = loaded.flatMap((each) => each.tasks)
+  for (const name of names) {
+    const task = tasks.find((each) => each.name === name)
+    if (!task)
+      throw unknown(
+        'task',
+        name,
+        tasks.map((each) => each.name),
+      )
+    if (task.kind === 'convert') throw new Refusal(`Task "${name}" runs only when a file is imported.`)
+    if (task.kind === 'service')
+      throw new Refusal(`Task "${name}" is a service. Here it runs only for a task that depends on it.`)
+  }
+}
+
+function exitCodeOf({ outcome: { result } }: Failure): number {
+  const signal = constants.signals[result.signal as NodeJS.Signals] as number | undefined
+  return result.exitCode || (signal ? 128 + signal : 1)
+}
+
+function toRow(engine: Engine, name: string, last: Completion, rows: Row[], isDry: boolean): Row {
+  const { reason, failures, warnings } = last
+  const message = [...failures, ...warnings]
+    .map((each) => formatReport(each.name, each.outcome.report!, engine.project.root))
+    .join('\n\n')
+  const exitCode = (failures[0] ?? warnings[0])?.outcome.result.exitCode
+  const row = {
+    name,
+    state: last.state,
+    reason,
+    durationMs: Math.round(last.durationMs),
+    exitCode,
+    message: message || undefined,
+  }
+  if (!isDry) return row
+  if (last.state === 'ok') return { ...row, state: 'would run' }
+  // What a dependency is yet to write cannot be in a key.
+  const { dependencies } = engine.status(name)
+  const pending = rows.find((other) => other.state === 'would run' && dependencies.includes(other.name))
+  return pending && last.digest !== 'skipped'
+    ? { ...row, state: 'would run', reason: `if ${pending.name} changes its result`, message: undefined }
+    : row
+}
+
+/** Gives the exit code. */
+export async function runTasks(loaded: Loaded[], { names, force, dry = false, json }: Flags): Promise<number> {
+  checkNames(loaded, names)
+  const log = plainLog(
+    { info: json ? console.error : console.log, warn: console.error, error: console.error },
+    true,
+    !json,
+  )
+  const rows: Row[] = []
+  let failure: Failure | undefined
+  for (const { tasks, options, project } of loaded) {
+    const engine = new Engine(tasks, { project, options, isDry: dry, failsFast: !dry, forcesAll: force })
+    if (!dry) engine.listen(new Reporter(log, project.root))
+    engine.listen({
+      handle(event) {
+        if (event.type !== 'finish' || event.completion.state === 'idle') return
+        rows.push(toRow(engine, event.task.name, event.completion, rows, dry))
+      },
+    })
+    const own = names.filter((name) => tasks.some((task) => task.name === name))
+    ;[failure] = await (names.length > 0 ? engine.run(own) : engine.runHook('buildStart'))
+    await engine.close()
+    if (failure && !dry) break
+  }
+
+  if (json) console.log(JSON.stringify({ tasks: rows }, null, 2))
+  for (const { name, state, reason, message } of json ? [] : rows) {
+    if (state === 'skipped' && !reason && (dry || names.includes(name)))
+      log.info!(`${name} is left out of builds by its "apply"`)
+    else if (dry)
+      log.info!(message ?? `${name} ${state === 'would run' ? state : `is ${state}`}${reason ? ` (${reason})` : ''}`)
+  }
+  return failure && !dry ? exitCodeOf(failure) : 0
+}
