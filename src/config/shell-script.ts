@@ -98,6 +98,14 @@ export function renderForCmd(argv: readonly string[]): ShellScript {
   return values.script(join(words, ' '))
 }
 
+/** An operator, a comment or a here-document. */
+function betweenWords(text: string): Both {
+  const isComment = /^#.*$/.test(text)
+  const parts = isComment ? [text] : parseTemplate(text)
+  if (parts.every((part) => typeof part === 'string')) return asIs(parts.join(''))
+  throw new Refusal('has a placeholder in a here-document', 'Use its variable there, such as $SUBPROCESS_FILE.')
+}
+
 export interface ScriptParts {
   template: string
   dialect: Dialect
@@ -156,7 +164,7 @@ export function renderScript({ template, dialect, scope, cwd, args = [], interpr
   const isEnding = (token: Word | string | undefined): boolean => typeof token === 'string' && /^[\s;#]/.test(token)
   if (args.length > 0) while (isEnding(tokens.at(-1))) tokens.pop()
   const body = tokens.map((token) => {
-    if (typeof token === 'string') return asIs(token)
+    if (typeof token === 'string') return betweenWords(token)
     if (token.isProgram) before = []
     const rendered = join(renderWord(token), ' ')
     before.push(wordValue(token))

@@ -38,6 +38,8 @@ export function splitShell(script: string, dialect: Dialect): (Word | string)[] 
   const outer: { quote: Quote; closer: string }[] = []
   let quote: Quote = ''
   let word: Word | undefined
+  /** The last lines of the here-documents that start after this line. */
+  const delimiters: string[] = []
 
   const add = (text: string, isSyntax = false): Word => {
     if (!word) tokens.push((word = { pieces: [], isProgram: false, isDynamic: false }))
@@ -79,6 +81,14 @@ export function splitShell(script: string, dialect: Dialect): (Word | string)[] 
       const comment = /^.*/.exec(source.slice(index))![0]
       separate(comment)
       index += comment.length - 1
+    } else if (!quote && char === '\n' && delimiters.length > 0) {
+      const bodies = hereDocuments(source.slice(index + 1), delimiters.splice(0))
+      for (const text of bodies ? [char, bodies] : [char]) separate(text)
+      index += bodies.length
+    } else if (isSh && !quote && char === '<') {
+      const delimiter = source[index - 1] !== '<' && /^<<-?[ \t]*["'\\]?([A-Za-z_]\w*)/.exec(source.slice(index))?.[1]
+      if (delimiter) delimiters.push(delimiter)
+      separate(char)
     } else if (!quote && (isSh ? /[ \t\r\n;&|<>)]/ : /[ \t\r\n&|<>()]/).test(char)) separate(char)
     else add(char).isDynamic ||= isSh ? char === '$' || (!quote && '*?[~'.includes(char)) : char === '%'
   }
@@ -87,6 +97,12 @@ export function splitShell(script: string, dialect: Dialect): (Word | string)[] 
   while (isSpace(tokens.at(-1))) tokens.pop()
   markPrograms(tokens)
   return tokens
+}
+
+/** The start of the text, up to the last of the delimiters. Quotes mean nothing in there. */
+function hereDocuments(text: string, delimiters: string[]): string {
+  const bodies = delimiters.map((delimiter) => `(?:.*\\n)*?\\t*${delimiter}(?:\\n|$)`)
+  return new RegExp(`^${bodies.join('')}`).exec(text)?.[0] ?? ''
 }
 
 function isSpace(token: Word | string | undefined): boolean {

@@ -15,6 +15,9 @@ export type Resolve = (name: string) => string | undefined
 /** Reads the line at `at`. `next` is the first line that the match did not use. */
 export type Matcher = (lines: string[], at: number, resolve: Resolve) => { finding?: Finding; next: number } | undefined
 
+// How many positions or words of one line are tried. Each costs several looks at the disk.
+const MAX_TRIES = 6
+
 const LIBRARY = /[\\/](?:node_modules|site-packages|dist-packages|lib[\\/]python\d[\d.]*|Python\d*[\\/]Lib)[\\/]/
 
 export function isLibrary(file: string): boolean {
@@ -120,7 +123,7 @@ const POSITION = /(?::|(?<=\.sh): (?=\d+:))(\d+)(?:[:.](\d+))?|\((\d+)(?:, ?(\d+
 /** A file's name and a position, with the message after it or nearby. */
 const compiler: Matcher = (lines, at, resolve) => {
   const text = lines[at]!
-  for (const match of text.matchAll(POSITION)) {
+  for (const match of [...text.matchAll(POSITION)].slice(0, MAX_TRIES)) {
     const found = fileAtEnd(text.slice(0, match.index), resolve)
     if (!found) continue
     const after = text.slice(match.index + match[0].length).replace(/^[\s:,)\]-]+/, '')
@@ -142,10 +145,10 @@ const prose: Matcher = (lines, at, resolve) => {
   const text = lines[at]!
   const match = /\bline:? (\d+)(?:,? col(?:umn)?:? (\d+))?/i.exec(text)
   if (!match) return undefined
-  const words = [...text.matchAll(/[^\s"'`]*[^\s"'`:,.;)]/g)]
+  const words = [...text.matchAll(/[^\s"'`:,.;)]+(?:[:,.;)]+[^\s"'`:,.;)]+)*/g)]
   // Of several files, the one just before the number is meant, else the first after it.
   const before = words.filter((word) => word.index < match.index).reverse()
-  for (const word of [...before.slice(0, 20), ...words.slice(before.length, before.length + 20)]) {
+  for (const word of [...before.slice(0, 2 * MAX_TRIES), ...words.slice(before.length, before.length + MAX_TRIES)]) {
     const found = fileAtEnd(text.slice(0, word.index + word[0].length), resolve)
     if (found) return { finding: place(found.file, match[1], match[2], text), next: at + 1 }
   }

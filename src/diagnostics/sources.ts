@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer'
 import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { absolute, isFile, stat } from '../files/paths.ts'
@@ -6,25 +7,29 @@ import { quietly } from '../support/errors.ts'
 import type { Search } from './find.ts'
 
 const MAX_SOURCE_BYTES = 8 * 1024 * 1024
-const MAX_LOOKUPS = 5000
 
-function remember<T>(compute: (key: string) => T, limit = Infinity): (key: string) => T | undefined {
+function remember<T>(compute: (key: string) => T): (key: string) => T {
   const known = new Map<string, T>()
   return (key) => {
-    if (!known.has(key) && known.size < limit) known.set(key, compute(key))
-    return known.get(key)
+    if (!known.has(key)) known.set(key, compute(key))
+    return known.get(key) as T
   }
 }
 
-/** Looks for the files that a tool names in each of the folders. The only part of this layer that does I/O. */
-export function sourcesIn(folders: string[]): Pick<Search, 'resolve' | 'read'> {
+/**
+ * Looks for the files that a tool names in each of the folders. The only part of this layer that does I/O.
+ * `encoding` is for files that are not valid UTF-8.
+ */
+export function sourcesIn(folders: string[], encoding?: string): Pick<Search, 'resolve' | 'read'> {
+  const distinct = [...new Set(folders)]
   const resolve = (name: string): string | undefined => {
     const file = name.startsWith('file:') ? quietly(() => fileURLToPath(name)) : name
-    return file ? folders.map((folder) => absolute(folder, file)).find(isFile) : undefined
+    return file ? distinct.map((folder) => absolute(folder, file)).find(isFile) : undefined
   }
   const read = (file: string): string | undefined => {
-    const text = (stat(file)?.size ?? 0) > MAX_SOURCE_BYTES ? undefined : quietly(() => decode(readFileSync(file)))
+    const bytes = (stat(file)?.size ?? 0) > MAX_SOURCE_BYTES ? undefined : quietly(() => readFileSync(file))
+    const text = bytes && decode(bytes, isUtf8(bytes) ? 'utf8' : encoding)
     return text?.includes('\0') ? undefined : text
   }
-  return { resolve: remember(resolve, MAX_LOOKUPS), read: remember(read) }
+  return { resolve: remember(resolve), read: remember(read) }
 }

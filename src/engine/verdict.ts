@@ -178,7 +178,7 @@ export function judge(evidence: Evidence): Outcome {
 
   const { place, scope, options } = plan
   const search = {
-    ...sourcesIn([place.cwd, place.root]),
+    ...sourcesIn([place.cwd, place.root], options.encoding),
     matchers: toList(options.matchers),
     file: scope.file,
     severity: status === 'failed' ? ('error' as const) : ('warning' as const),

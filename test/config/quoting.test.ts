@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { run } from '../../src/index.ts'
+import { cmdExpandsTwice } from '../support/cmd.ts'
 import { ARGV, failure, posixOnly, runInScope } from '../support/commands.ts'
 import { makeProject } from '../support/project.ts'
 import { isWindows } from '../support/system.ts'
@@ -16,6 +17,7 @@ const UNITS = [
   '!PATH!',
   '$HOME',
 ]
+const SHELL_UNITS = cmdExpandsTwice() ? UNITS.filter((unit) => !unit.includes('%')) : UNITS
 const textOf = (units, options) => fc.string({ unit: fc.constantFrom(...units), maxLength: 8, ...options })
 
 // A shell starts much faster than Node, which leaves time for more cases.
@@ -33,7 +35,7 @@ test.for([
   ['a shell string', `cd . && ${SHOW}`, true],
 ])('arguments arrive verbatim after %s', async ([, command, isShell]) => {
   const project = setUp()
-  const units = isWindows && isShell ? UNITS.filter((unit) => !/[\r\n]/.test(unit)) : UNITS
+  const units = isWindows && isShell ? SHELL_UNITS.filter((unit) => !/[\r\n]/.test(unit)) : UNITS
   const property = fc.asyncProperty(fc.array(textOf(units), { maxLength: 20, size: 'max' }), async (args) => {
     expect(shown((await run({ root: project.root, command, args })).stdout)).toEqual(args)
   })
@@ -65,7 +67,7 @@ test.for(
   ].map((form) => [form]),
 )("a file's name is never shell code or a flag in %j", async ([form]) => {
   const project = setUp()
-  const units = isWindows ? UNITS.filter((unit) => !/[\t\r\n"\\<>|*?]/.test(unit)) : UNITS
+  const units = isWindows ? SHELL_UNITS.filter((unit) => !/[\t\r\n"\\<>|*?]/.test(unit)) : UNITS
   const property = fc.asyncProperty(textOf([...units, '{root}'], { minLength: 1 }), async (name) => {
     const options = form.command ? form : { command: form }
     const { result } = await runInScope(options, { root: project.root, file: `${project.root}/${name}` })
@@ -94,6 +96,14 @@ test('a placeholder joins the text and the placeholders beside it', async () => 
   const command = `cd . && ${SHOW} {file.name}{file.ext} "to "{file} {file}"!"`
   const { result } = await runInScope({ command }, { root, file: `${root}/a b.txt` })
   expect(shown(result.stdout)).toEqual(['a b.txt', 'to a b.txt', 'a b.txt!'])
+})
+
+test('a here-document is passed over, and takes no placeholders', async (context) => {
+  posixOnly(context, 'sh')
+  const { root } = setUp()
+  const command = `cat <<'END' && \\\n  show.mjs x\nit's {{root}}\nEND\necho {root.name}`
+  expect((await run({ root, command })).stdout).toBe(`it's {root}\n["x"]\napp\n`)
+  expect((await failure({ root, command: 'cat <<END\n{root}\nEND' })).message).toContain('$SUBPROCESS_FILE')
 })
 
 test('a placeholder in code that two shells would expand is refused', async (context) => {

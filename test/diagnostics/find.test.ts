@@ -41,6 +41,11 @@ test('reads both ends of a flood, and keeps a bounded number of places', () => {
   expect(found[0].message).toBe('error: the last')
 })
 
+test('finds a place after thousands of lines that only look like one', () => {
+  const log = Array.from({ length: 3000 }, (_, index) => `step ${index} of the job began at 12:30:45\n`).join('')
+  expect(find(`${log}a.txt:2: error: bad`)).toMatchObject([{ line: 2 }])
+})
+
 test.for([
   ['CRLF', 'één\r\ntwo\r\n'],
   ['a UTF-8 mark', '\uFEFFéén\ntwo\n'],

@@ -1,6 +1,7 @@
 import path from 'node:path'
 import { expect, test } from 'vitest'
 import { run } from '../../src/index.ts'
+import { cmdIgnoresFailure } from '../support/cmd.ts'
 import { failure, node, posixOnly, runInScope } from '../support/commands.ts'
 import { makeProject, REPO } from '../support/project.ts'
 import { makeRig } from '../support/rig.ts'
@@ -48,9 +49,16 @@ test('a failure names the task, the cause, the command, the output and the place
   })
 })
 
-test('a warning has diagnostics too, by the user’s matchers as well', async () => {
+test('a warning has diagnostics too, by custom matchers as well', async () => {
   const result = await run(tool({ err: 'odd @ a.txt #2' }, { matchers: /(?<message>.*) @ (?<file>.*) #(?<line>\d+)/ }))
   expect(result.diagnostics).toMatchObject([{ line: 2, severity: 'warning', message: 'odd' }])
+})
+
+test('a source that is not UTF-8 is framed in the encoding of the command', async () => {
+  const { root } = makeProject({ 'old.txt': Buffer.from('café', 'latin1'), 'new.txt': 'café' })
+  const command = node('console.error("old.txt:1: a\\nnew.txt:1: b")')
+  const { diagnostics } = await run({ root, command, encoding: 'windows-1252' })
+  expect(diagnostics.map(({ frame }) => frame)).toEqual(['> 1 | café', '> 1 | café'])
 })
 
 test('stdout is quoted where the tool reports there', async () => {
@@ -136,7 +144,8 @@ test.for([[['no-such-tool']], ['no-such-tool x'], ['cd . && no-such-tool']])(
   },
 )
 
-test('a program that was never reached is not blamed', async () => {
+test('a program that was never reached is not blamed', async (context) => {
+  context.skip(cmdIgnoresFailure(), 'this cmd.exe treats && as &')
   const { message } = await failure(tool({ code: 127 }, { command: 'gen.mjs && no-such-tool' }))
   expect(message).toContain('failed with exit code 127')
 })

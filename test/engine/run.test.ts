@@ -118,7 +118,10 @@ test('stopping a finished run changes nothing', async () => {
 
 test('a consumer that falls behind holds up nothing, and is told what it missed', async () => {
   const lines = 300_000
-  const running = run({ command: node(`process.stdout.write(('x'.repeat(63) + '\\n').repeat(${lines}))`) })
+  const command = node(
+    `for (let i = 0; i < ${lines}; i += 1000) process.stdout.write(('x'.repeat(63) + '\\n').repeat(1000))`,
+  )
+  const running = run({ command })
   const result = await running
   expect(result.truncated).toBe(true)
   expect(result.stdout.length).toBeLessThan(4.1 * 2 ** 20)

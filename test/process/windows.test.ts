@@ -4,6 +4,7 @@ import { expect, test } from 'vitest'
 import { FileSet } from '../../src/files/file-set.ts'
 import { normalizeGlob } from '../../src/files/glob.ts'
 import { run } from '../../src/index.ts'
+import { cmdExpandsTwice } from '../support/cmd.ts'
 import { ARGV, failure, node, printedJson, runInScope } from '../support/commands.ts'
 import { makeProject } from '../support/project.ts'
 import { isWindows } from '../support/system.ts'
@@ -15,8 +16,7 @@ const AWKWARD = [
   'a"b',
   '"&echo>ran&"',
   'a&b|c<d>e^f',
-  '%PATH%',
-  '100%',
+  ...(cmdExpandsTwice() ? [] : ['%PATH%', '100%']),
   '!PATH!',
   'dir\\',
   'a b\\',
