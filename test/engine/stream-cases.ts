@@ -59,10 +59,16 @@ export function pipeCases() {
 
   test('a stage that does not read holds back the one before it', async () => {
     const rig = await makeRig()
-    const command = node(`require('fs').writeFileSync(1, Buffer.alloc(5e7)); console.error('all written')`)
-    const error = await failure({ command, pipe: [rig.command()], idleTimeout: 700 })
-    expect(error.message).toContain('printed nothing')
-    expect(error.result.stderr).toBe('')
+    const command = node(`
+      const stall = setTimeout(() => console.error('held back'), 300)
+      const write = (left) => require('fs').write(1, Buffer.alloc(5e4), () => {
+        stall.refresh()
+        if (left > 0) write(left - 1)
+        else console.error('all written')
+      })
+      write(1000)`)
+    const onEvent = (event, handle) => event.type === 'stderr' && handle.stop()
+    expect((await run({ command, pipe: [rig.command()], onEvent })).stderr).toMatch(/^held back/)
   })
 
   test.for([0, 1, 2])('a failure at index %s names its stage', async (index) => {
