@@ -9,20 +9,10 @@ interface Span {
   weight: number
 }
 
-/** A task is halted when this many of its runs have followed from each other. */
-export const LOOP_LIMIT = 5
-
-/** The wait before a run that follows from so many earlier ones. A person's edit in it shows there is no loop. */
-const PAUSES_MS = [0, 25, 100, 400, 1200]
-
 const CLOCK_TICK_MS = 5
 const MAX_SPANS = 256
 /** People edit during slow runs all the time, so those count for less. */
 const SLOW_MS = 2000
-
-export function pauseAfter(runs: number): number {
-  return PAUSES_MS[Math.floor(runs)] ?? 0
-}
 
 /** No system says who changed a file. So a change is put down to the tasks that were running when it was made. */
 export class Lineage {

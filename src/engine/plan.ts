@@ -23,6 +23,8 @@ export interface Plan {
   options: CommandOptions
   scope: Scope
   place: Place
+  /** What `args` gave, with its placeholders still in it. */
+  args: FlatArgument[]
   stages: PlannedStage[]
   /** The whole command, as one could paste it in the root. */
   display: string
@@ -156,5 +158,5 @@ export async function plan(options: CommandOptions, given: Scope): Promise<Plan>
     (target) => target && { ...target, file: resolvePath(target.file, scope) },
   )
   const display = move + stages.map((stage) => stage.display).join(' | ')
-  return { options, scope, place, stages, display, declaredEnv, stdinFile, stdout, stderr }
+  return { options, scope, place, args, stages, display, declaredEnv, stdinFile, stdout, stderr }
 }

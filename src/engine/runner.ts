@@ -1,11 +1,10 @@
 import type { Task } from '../config/task.ts'
-import { relative } from '../files/paths.ts'
 import { pause } from '../support/async.ts'
-import { Refusal } from '../support/errors.ts'
 import { completion, completionOf, isGood, type Completion, type TaskState } from './events.ts'
 import type { Hub } from './hub.ts'
 import { describeChanges } from './journal.ts'
-import { LOOP_LIMIT, pauseAfter, type Chain } from './lineage.ts'
+import type { Chain } from './lineage.ts'
+import { halted, LoopGuard } from './loop-guard.ts'
 import type { CTRL_C } from './observe.ts'
 import { Performer, type Order } from './performer.ts'
 import { callOption, contextFor } from './plan.ts'
@@ -42,6 +41,7 @@ export class Runner {
   busy: Promise<void> | undefined
 
   private readonly hub: Hub
+  private readonly guard: LoopGuard
   private demand: Demand | undefined
   private isDue = false
   private isFollowing = false
@@ -51,7 +51,6 @@ export class Runner {
   private seen = new Map<string, string>()
   private round = -1
   private quietAt = 0
-  private endedAt = 0
   private cause: Chain = new Map()
   private stopper = new AbortController()
   private isInterrupted = false
@@ -60,6 +59,7 @@ export class Runner {
   constructor(task: Task, hub: Hub) {
     this.task = task
     this.hub = hub
+    this.guard = new LoopGuard(task.name)
     const supervisor = {
       ended: (result: Completion) => this.conclude(result),
       restart: () => this.request({ reason: RESTART }),
@@ -187,13 +187,7 @@ export class Runner {
   /** What calls for a run, if anything does. */
   private findCause(): { reason: string; chain: Chain; file?: string } | undefined {
     const { due } = this.performer.inputs.journal
-    const own = (chain: Chain): number => chain.get(this.task.name) ?? 0
-    let least: { chain: Chain; file: string } | undefined
-    for (const [file, { causes }] of due) {
-      for (const chain of causes.map((cause) => cause()))
-        if (!least || own(chain) < own(least.chain)) least = { chain, file }
-      if (own(least!.chain) === 0) break
-    }
+    const least = this.guard.mostInnocent(due)
     if (least) return { ...least, reason: describeChanges(due, this.hub.project.root)! }
     const { results } = this
     const changed = this.dependencies.find(
@@ -209,24 +203,16 @@ export class Runner {
     await this.performer.inputs.sync()
     const cause = this.findCause()
     if (!cause) return undefined
-    const runs = cause.chain.get(this.task.name) ?? 0
-    if (runs >= LOOP_LIMIT - 0.01) {
-      if (this.last?.reason !== HALTED) this.conclude({ ...this.failure(this.looping(cause.file)), reason: HALTED })
-    } else if (performance.now() < this.endedAt + pauseAfter(runs)) {
-      this.quietAt = this.endedAt + pauseAfter(runs)
+    const start = this.guard.earliestStart(cause.chain)
+    if (start === undefined) {
+      const failure = this.failure(halted(cause.file, this.hub.project.root))
+      if (this.last?.reason !== HALTED) this.conclude({ ...failure, reason: HALTED })
+    } else if (performance.now() < start) {
+      this.quietAt = start
       this.isDue = true
     } else if (this.hub.isOpen) return cause
     else this.hub.emit({ type: 'due', task: this.task })
     return undefined
-  }
-
-  private looping(file: string | undefined): Refusal {
-    const name = file ? relative(this.hub.project.root, file) : 'the result of a dependency'
-    const fix = `Add it to "outputs" of the task that writes it, or leave it out of "inputs" with "!${name}".`
-    return new Refusal(
-      `was halted, because each of its runs changes ${name}, which runs it again`,
-      `${file ? `${fix}\n` : ''}Your next edit starts the task again.`,
-    )
   }
 
   private async reconcile(): Promise<void> {
@@ -262,7 +248,7 @@ export class Runner {
       prepare: () => this.startServices(),
       isTainted: () => this.owed !== undefined,
       began: () => {
-        this.cause = new Map([...cause.chain, [task.name, (cause.chain.get(task.name) ?? 0) + 1]])
+        this.cause = this.guard.extend(cause.chain)
         this.setState('running')
         if (task.kind === 'service' && !hub.settings.keepsServices) return
         for (const dependent of this.dependents)
@@ -272,11 +258,12 @@ export class Runner {
     this.owed = undefined
     this.isPerforming = true
     const result = await this.performer.perform(order).finally(() => (this.isPerforming = false))
-    this.endedAt = performance.now()
+    const hasChanges = this.performer.inputs.journal.due.size > 0
+    this.guard.noteEnd(!hasChanges && result.state !== 'cached')
     if (this.isInterrupted && !isGood(result)) this.owed = 'interrupted'
     this.isInterrupted = false
     this.conclude(result)
-    if (this.isFollowing && (this.owed || this.performer.inputs.journal.due.size > 0)) this.isDue = true
+    if (this.isFollowing && (this.owed || hasChanges)) this.isDue = true
   }
 
   private async applies(): Promise<boolean> {

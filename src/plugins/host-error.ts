@@ -1,9 +1,11 @@
 import type { Engine } from '../engine/engine.ts'
 import { toError, type Failure, type SubprocessError } from '../engine/error.ts'
 
-/** Hosts put the plugin's name in front of an error, and print its stack, which here says nothing to the user. */
-export function hostError(failures: Failure[], engine: Engine): SubprocessError {
-  const error = toError(failures, engine.project.root, '')
-  error.stack = `${error.name}: ${error.message}`
-  return error
+/** The failures as a host wants them. It puts the plugin's name in front by itself. */
+export function hostError(failures: Failure[], { project }: Engine): SubprocessError {
+  const error = toError(failures, project.root, '')
+  // Our own frames say nothing to the user. Some builds print the stack in place of the message.
+  error.stack = `${error.name}: ${project.command === 'build' ? error.message : error.message.split('\n')[0]}`
+  // Vite's overlay takes a frame for one only if a line of it ends in a newline.
+  return Object.assign(error, error.frame && { frame: `${error.frame}\n` })
 }

@@ -1,11 +1,10 @@
-import { flattenArguments } from '../../config/arguments.ts'
 import type { Command } from '../../config/command-options.ts'
 import { expandArgument } from '../../config/placeholders.ts'
 import { isAssignment, splitShell, wordValue } from '../../config/shell-words.ts'
 import { isWindows } from '../../files/paths.ts'
 import type { Stage } from '../../process/launch.ts'
 import { Refusal } from '../../support/errors.ts'
-import { callOption, contextFor, type Plan } from '../plan.ts'
+import { contextFor, type Plan } from '../plan.ts'
 import { planStage } from '../stages.ts'
 import { isPerFile } from './python-command.ts'
 
@@ -16,17 +15,13 @@ export interface JsonlCommand {
   args: string[]
 }
 
-export async function jsonlCommand({ options, scope, place }: Plan): Promise<JsonlCommand> {
+export function jsonlCommand(plan: Plan): JsonlCommand {
+  const { options, scope, place } = plan
   const { command, moved } = takeFileWords(options.command, isWindows && !options.via?.length ? 'cmd' : 'sh')
   const { program, args, env, isVerbatim } = planStage({ command, via: options.via }, scope, place)
   const context = contextFor(scope, place.cwd)
   const expand = (text: string): string[] => expandArgument(text, scope, place.cwd)
-  // A function's result may hold a path that merely looks like a placeholder, such as `{mode}.txt`.
-  const isLiteral = (text: string): boolean =>
-    typeof options.args === 'function' && [context.file, context.root].some((p) => p?.includes('{') && text.includes(p))
-  const given = flattenArguments(await callOption('args', options.args, context)).flatMap(({ flag, text }) =>
-    (isLiteral(text) ? [text] : expand(text)).flatMap((value) => (flag ? [flag, value] : value)),
-  )
+  const given = plan.args.flatMap(({ flag, text }) => expand(text).flatMap((value) => (flag ? [flag, value] : value)))
   return { stage: { program, args, env, isVerbatim }, file: context.file, args: [...moved.flatMap(expand), ...given] }
 }
 

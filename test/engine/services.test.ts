@@ -1,0 +1,118 @@
+import { once } from 'node:events'
+import { createServer } from 'node:net'
+import { expect, onTestFinished, test } from 'vitest'
+import { makeProject } from '../support/project.ts'
+import { makeRig } from '../support/rig.ts'
+import { counted, node, runsOf } from '../support/scripts.ts'
+import { freePort, isAlive } from '../support/system.ts'
+import { build, dev, prepareDev, VITES } from '../support/vite.ts'
+
+// It is slow to let go of its port, and says which process answered.
+const SERVER = `const text = read('api.txt')
+fs.appendFileSync('../pids', process.pid + '\\n')
+process.on('SIGTERM', () => setTimeout(() => process.exit(), 150))
+require('http').createServer((_, response) => response.end(text)).listen(+args[0], '127.0.0.1', () => console.error('up'))`
+const pids = (project) => project.read('../pids')?.trim().split('\n').map(Number) ?? []
+
+async function api(ready = (port) => ({ port })) {
+  const port = await freePort()
+  const fetcher = `fetch('http://127.0.0.1:${port}').then((response) => response.text()).then((text) => write('client.txt', text))`
+  const tasks = {
+    api: { service: true, command: node(SERVER, `${port}`), inputs: 'api.txt', ready: ready(port) },
+    client: { command: counted('client', fetcher), dependsOn: 'api', inputs: [], outputs: 'client.txt' },
+  }
+  return { port, tasks, project: makeProject({ 'api.txt': 'v1' }) }
+}
+
+test.each([
+  ['a port', (port) => ({ port })],
+  ['a URL', (port) => ({ url: `http://127.0.0.1:${port}/health` })],
+  ['a line', () => /^up$/],
+  ['a silence', () => ({ idle: 1500 })],
+])('dependents start when %s says it is ready, and again after a change has restarted it', async (_, ready) => {
+  const { project, tasks } = await api(ready)
+  const { log, server } = await dev(project, tasks)
+  expect(project.read('client.txt')).toBe('v1')
+  project.write('api.txt', 'v2')
+  await log.next(/client finished.*api changed/)
+  expect([project.read('client.txt'), pids(project).map(isAlive)]).toEqual(['v2', [false, true]])
+  await server.close()
+  expect(pids(project).map(isAlive)).toEqual([false, false])
+  expect(log.items.filter((line) => !line.startsWith('info:'))).toEqual([])
+  expect(log.text()).toContain('info: api | up')
+})
+
+test('in a build it runs only while a dependent needs it', async () => {
+  const { project, tasks } = await api()
+  let aliveWhileBundling
+  const plugins = [{ name: 'spy', transform: () => void (aliveWhileBundling = pids(project).some(isAlive)) }]
+  await build(project, { api: tasks.api })
+  expect(pids(project)).toEqual([])
+  expect((await build(project, tasks, { plugins })).error).toBeUndefined()
+  expect([project.read('client.txt'), pids(project).length, aliveWhileBundling]).toEqual(['v1', 1, false])
+  await build(project, tasks)
+  expect([pids(project).length, runsOf(project)]).toEqual([1, ['client']])
+})
+
+test.each([
+  ['exits', `console.log('last words')`, {}, /api exited with code 0 after .*, before it was ready[^]*last words/],
+  [
+    'is never ready',
+    `console.error('last words'), setInterval(() => {}, 1000)`,
+    { readyTimeout: 1500 },
+    /not ready after 1\.5 s: it did not open port \d+[^]*last words/,
+  ],
+])('one that %s fails the build with its last output', async (_, code, extra, message) => {
+  const { project, tasks } = await api()
+  const { error } = await build(project, {
+    ...tasks,
+    api: { ...tasks.api, command: node(code.replace('last words', `last', 'words`)), ...extra },
+  })
+  expect([error.message, runsOf(project)]).toEqual([expect.stringMatching(message), []])
+})
+
+test('a port that something else holds is an error', async () => {
+  const { project, tasks, port } = await api()
+  const squatter = createServer().listen(port, '127.0.0.1')
+  onTestFinished(() => void squatter.close())
+  await once(squatter, 'listening')
+  expect((await build(project, tasks)).error.message).toContain(`another process already listens on port ${port}`)
+})
+
+test('a crash shows in the overlay and is restarted with backoff, up to a limit', async () => {
+  const rig = await makeRig()
+  const project = makeProject({ 'api.txt': '' })
+  const { log, payloads } = await dev(project, { api: { service: true, command: rig.command(), inputs: 'api.txt' } })
+  const sent = await payloads()
+  for (const next of ['250 ms', '500 ms', '1 s', '2 s', '4 s']
+    .map((delay) => `Restarting in ${delay}`)
+    .concat('Gave up after 5')) {
+    const run = await rig.next()
+    await run.stderr('boom\n')
+    await run.exit(7)
+    expect((await sent.next(({ type }) => type === 'error')).err.message).toMatch(
+      new RegExp(`api exited with code 7[^]*boom[^]*${next}`),
+    )
+  }
+  project.write('api.txt', 'fixed')
+  await log.next(/api is ready.*api\.txt changed/)
+  await sent.next(({ event, data }) => event === 'subprocess:failure' && !data.error)
+})
+
+test.for(
+  Object.keys(VITES).flatMap((name) => [
+    [name, false],
+    [name, true],
+  ]),
+)('%s: one process after restarts, middleware mode %s', async ([name, middlewareMode]) => {
+  const { project, tasks } = await api()
+  const { server, log } = await prepareDev(project, tasks, {
+    vite: await VITES[name](),
+    config: { server: { middlewareMode, ws: false } },
+  })
+  if (!middlewareMode) await server.listen()
+  await server.restart()
+  await server.restart()
+  expect(pids(project).map(isAlive)).toEqual([false, false, true])
+  expect(log.items.filter((line) => !line.startsWith('info:'))).toEqual([])
+})
