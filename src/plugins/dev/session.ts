@@ -3,6 +3,7 @@ import type { Task } from '../../config/task.ts'
 import { Engine } from '../../engine/engine.ts'
 import { hostError } from '../host-error.ts'
 import { Reporter } from '../../report/reporter.ts'
+import type { ConsoleServer } from '../console/server.ts'
 import { viteLog, viteProject } from '../project.ts'
 import type { Asset, Config, HookContext, Session } from '../session.ts'
 import { Assets } from './assets.ts'
@@ -36,10 +37,17 @@ export class DevSession implements Session {
   /** A test run has nobody to look at an overlay, so a failure ends it. */
   private readonly isOneShot: boolean
   private readonly predecessors: Restarting
+  private console: ConsoleServer | undefined
   private started: Promise<void> | undefined
 
   static async open(config: Config, server: ViteDevServer): Promise<DevSession> {
-    return new DevSession(config, server)
+    const session = new DevSession(config, server)
+    const { console: access = true } = config.options
+    if (access !== false && !isVitest(server.config)) {
+      const { ConsoleServer } = await import('../console/server.ts')
+      session.console = new ConsoleServer(session.engine, server, access === true ? {} : access)
+    }
+    return session
   }
 
   private constructor({ tasks, options }: Config, server: ViteDevServer) {
@@ -104,6 +112,7 @@ export class DevSession implements Session {
   }
 
   async close(): Promise<void> {
+    this.console?.close()
     await this.engine.close()
     this.updates.close()
   }

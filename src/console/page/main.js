@@ -1,0 +1,139 @@
+// @ts-check
+/** @import { Action, Span, TaskView, Update } from '../protocol.ts' */
+import { connect, openInEditor, send } from './connection.js'
+import { isPossible, showDetail, showProblems } from './detail.js'
+import { byId, setText } from './dom.js'
+import { isBusy } from './format.js'
+import { clearOutput, followOutput, showOutput } from './output.js'
+import { moveSelection, showTasks } from './task-list.js'
+import { showTimeline } from './timeline.js'
+
+const TICK_MS = 200
+
+const input = /** @type {HTMLInputElement} */ (byId('input'))
+
+/** @type {TaskView[]} */
+let tasks = []
+/** @type {Span[]} */
+let spans = []
+/** The task on show, which lags behind the URL until its output has come. */
+let shown = ''
+/** How far the server's clock is ahead. */
+let skew = 0
+let isConnected = false
+
+function selectedTask() {
+  const name = new URLSearchParams(`task=${location.hash.slice(1)}`).get('task')
+  return tasks.find((task) => task.name === name) ?? tasks[0] ?? { name: name ?? '' }
+}
+
+function render() {
+  const now = Date.now() + skew
+  const task = tasks.find(({ name }) => name === shown)
+  byId('detail').hidden = !task
+  showTasks(tasks, selectedTask().name, now)
+  showTimeline(spans, tasks, now)
+  if (task) showDetail(task, tasks, now)
+}
+
+/** @param {boolean} isUp */
+function setConnected(isUp) {
+  isConnected = isUp
+  document.body.classList.toggle('offline', !isUp)
+  setText(byId('connection'), isUp ? 'Connected' : 'Reconnecting')
+}
+
+/**
+ * @param {Update} update
+ * @param {boolean} isFirst
+ */
+function receive(update, isFirst) {
+  tasks = update.tasks ?? tasks
+  spans = update.timeline ?? spans
+  if (isFirst) {
+    if (update.selected !== shown) input.value = ''
+    shown = update.selected ?? ''
+    skew = update.now - Date.now()
+    document.title = `Tasks · ${update.project}`
+    setText(byId('project'), update.project ?? '')
+    setConnected(true)
+    report('')
+    clearOutput()
+  }
+  if (update.tasks || update.timeline) render()
+  if (update.problems) showProblems(update.problems)
+  showOutput(update)
+}
+
+/** @param {string} trouble */
+function report(trouble) {
+  setText(byId('notice'), trouble)
+}
+
+/** @param {Action} action */
+function act(action) {
+  const task = selectedTask()
+  if (!('state' in task) || !isPossible(task, action)) return
+  followOutput()
+  void send(action, task.name).then(report)
+}
+
+/** @param {number} step */
+const move = (step) => () => moveSelection(selectedTask().name, step)
+
+/** @type {Record<string, () => void>} */
+const KEYS = {
+  j: move(1),
+  k: move(-1),
+  r: () => act('run'),
+  f: () => act('force'),
+  s: () => act('stop'),
+  c: () => act('interrupt'),
+  i: () => input.focus(),
+  o: () => byId('output').focus(),
+  End: followOutput,
+}
+/** @type {Record<string, () => void>} */
+const LIST_KEYS = { ArrowDown: move(1), ArrowUp: move(-1), Home: move(-Infinity), End: move(Infinity) }
+
+/** @param {KeyboardEvent} event */
+function commandFor({ key, target, ctrlKey, metaKey, altKey, repeat }) {
+  if (target === input) {
+    // With a selection, Ctrl-C copies.
+    if (key === 'c' && ctrlKey && input.selectionStart === input.selectionEnd) return KEYS.c
+    return key === 'Escape' ? KEYS.o : undefined
+  }
+  if (ctrlKey || metaKey || altKey || (repeat && (key === 'r' || key === 'f'))) return undefined
+  return (byId('tasks').contains(/** @type {Node} */ (target)) && LIST_KEYS[key]) || KEYS[key]
+}
+
+document.addEventListener('keydown', (event) => {
+  const command = commandFor(event)
+  if (!command) return
+  event.preventDefault()
+  command()
+})
+
+document.addEventListener('click', ({ target }) => {
+  const { action, place } = /** @type {Element} */ (target).closest('button')?.dataset ?? {}
+  if (action) act(/** @type {Action} */ (action))
+  if (place) void openInEditor(place).then(report)
+})
+
+byId('prompt').addEventListener('submit', async (event) => {
+  event.preventDefault()
+  const { value } = input
+  input.value = ''
+  followOutput()
+  const trouble = await send('input', shown, `${value}\n`)
+  if (trouble) input.value ||= value
+  report(trouble)
+})
+
+const select = connect(receive, () => setConnected(false))
+select(selectedTask().name)
+window.addEventListener('hashchange', () => {
+  select(selectedTask().name)
+  render()
+})
+setInterval(() => isConnected && !document.hidden && tasks.some(isBusy) && render(), TICK_MS)

@@ -1,0 +1,66 @@
+// All that the server tells the page, and all that the page may ask. Times are the server's, as from `Date.now()`.
+import type { Diagnostic, StreamName } from '../config/results.ts'
+import type { Task } from '../config/task.ts'
+import type { TaskState } from '../engine/events.ts'
+
+export interface TaskView extends Pick<Task, 'name' | 'kind' | 'hook'> {
+  state: TaskState
+  command: string
+  dependencies: string[]
+  takesInput: boolean
+  /** Why it last ran, or why it did not. */
+  reason?: string
+  /** When it entered its state. */
+  since?: number
+  durationMs?: number
+  progress?: { fraction: number; label?: string }
+}
+
+/** One bar of the timeline. */
+export interface Span {
+  task: string
+  state: TaskState
+  reason?: string
+  isStartUp: boolean
+  queuedAt: number
+  startedAt?: number
+  endedAt?: number
+  /** Of the command alone, without the checks before and after it. */
+  durationMs?: number
+}
+
+export interface Place extends Omit<Diagnostic, 'message'> {
+  /** Relative to the root, with the line and column. */
+  label: string
+  message?: string
+}
+
+export interface Problem {
+  severity: 'error' | 'warning'
+  title: string
+  body?: string
+  places: Place[]
+}
+
+/** A stretch of a task's output, or a line of the console's own. */
+export interface Entry {
+  kind: StreamName | 'command' | 'verdict'
+  text: string
+}
+
+/** One message of the event stream. It holds only the parts that have changed. */
+export interface Update {
+  now: number
+  project?: string
+  tasks?: TaskView[]
+  timeline?: Span[]
+  /** The task that the parts below are about. */
+  selected?: string
+  problems?: Problem[]
+  /** Whole lines. After a gap they replace what came before. */
+  output?: { entries: Entry[]; followsGap: boolean }
+  /** The lines that may still change: prompts and progress bars. */
+  pending?: Entry[]
+}
+
+export type Action = 'run' | 'force' | 'stop' | 'interrupt' | 'input'

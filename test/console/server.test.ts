@@ -1,0 +1,149 @@
+import { once } from 'node:events'
+import { createServer } from 'node:http'
+import { describe, expect, onTestFinished, test } from 'vitest'
+import { makeProject } from '../support/project.ts'
+import { makeRig } from '../support/rig.ts'
+import { generator, node } from '../support/scripts.ts'
+import { build, dev, prepareDev, VITES } from '../support/vite.ts'
+import { post, request, watch } from './client.ts'
+
+const hello = { hello: node('console.log("hi there")') }
+
+async function serve(app) {
+  const server = createServer(app)
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  onTestFinished(() => void server.close())
+  return `http://127.0.0.1:${server.address().port}`
+}
+
+describe.for(Object.keys(VITES))('%s', (name) => {
+  test('is served and printed under the base, also after a restart', async () => {
+    const { url, server, log } = await dev(makeProject(), hello, { vite: await VITES[name](), config: { base: '/a/' } })
+    for (const path of ['/__subprocess', '/__subprocess/', '/a/__subprocess'])
+      expect(await request(url + path)).toMatchObject({ status: 307, headers: { location: '/a/__subprocess/' } })
+    const before = await watch(`${url}/a/__subprocess/`)
+    await server.restart()
+    await before.ended
+    expect((await request(`${url}/a/__subprocess/`)).text).toContain('<title>Tasks</title>')
+    server.printUrls()
+    expect(log.items.filter((line) => /Local|Tasks/.test(line))).toEqual([
+      `info:   ➜  Local:   ${url}/a/`,
+      `info:   ➜  Tasks:   ${url}/a/__subprocess/`,
+    ])
+  })
+
+  test('works in middleware mode, and ends its streams with the server', async () => {
+    const config = { server: { middlewareMode: true, ws: false } }
+    const { server } = await prepareDev(makeProject(), hello, { vite: await VITES[name](), config })
+    const url = `${await serve(server.middlewares)}/__subprocess/`
+    const before = await watch(url)
+    await before.state('hello', 'ok')
+    await server.restart()
+    await before.ended
+    const after = await watch(url)
+    await after.state('hello', 'ok')
+    await server.close()
+    await after.ended
+    expect((await request(`${url}events`)).status).toBe(503)
+  })
+})
+
+test('works in an app that mounts it at the base, parses bodies and allows every origin', async () => {
+  const config = { base: '/a/', server: { middlewareMode: true, ws: false } }
+  const { server } = await prepareDev(makeProject(), { job: { command: node(''), hook: 'manual' } }, { config })
+  const origin = await serve(async (incoming, response) => {
+    const body = JSON.parse(Buffer.concat(await incoming.toArray()).toString() || '{}')
+    Object.assign(incoming, { body, originalUrl: incoming.url, url: incoming.url.slice('/a'.length) })
+    server.middlewares(incoming, response.setHeader('access-control-allow-origin', '*'))
+  })
+  const { status, headers } = await post(`${origin}/a/__subprocess/run`, { task: 'job' })
+  expect([status, headers['access-control-allow-origin']]).toEqual([204, undefined])
+  expect((await (await watch(`${origin}/a/__subprocess/`)).state('job', 'ok')).reason).toBe('asked for in the console')
+})
+
+test.for([
+  ['console: false', { options: { console: false } }],
+  ['Vitest', { plugins: [{ name: 'vitest' }] }],
+])('is not there with %s', async ([, settings]) => {
+  const { get, server, log } = await dev(makeProject(), hello, settings)
+  server.printUrls()
+  expect((await get('/__subprocess/')).status).toBe(404)
+  expect(log.text()).not.toContain('__subprocess')
+})
+
+test('reaches neither a build nor its preview', async () => {
+  const project = makeProject()
+  await build(project, hello)
+  expect(Object.entries(project.tree('dist'))).toEqual([['main.js', expect.not.stringContaining('__subprocess')]])
+  const [{ preview }, { default: subprocess }] = await Promise.all([import('vite'), import('../../src/index.ts')])
+  const inline = { root: project.root, configFile: false, logLevel: 'silent', preview: { host: '127.0.0.1', port: 0 } }
+  const server = await preview({ ...inline, plugins: [subprocess(hello)] })
+  onTestFinished(() => server.close())
+  expect((await request(`${server.resolvedUrls.local[0]}__subprocess/`)).status).toBe(404)
+})
+
+test('sends no value of env, and nothing that was typed', async () => {
+  const secret = 'hunter2-hunter2'
+  const env = { API_TOKEN: secret, REGION: 'atlantis-1' }
+  const leak = `process.stdin.once('data', () => {
+    for (const line of [1, 2]) console.error('in.txt:' + line + ':1: error: bad ' + process.env.API_TOKEN)
+    process.exit(1)
+  })`
+  const { url } = await dev(makeProject({ 'in.txt': `${secret}\n${secret}\n` }), {
+    leak: { command: node(leak), args: [secret], env, stdin: 'pipe', service: true },
+    waiting: { command: 'deploy {mode}', args: { token: secret }, env, hook: 'manual' },
+    computed: { command: ['deploy', secret], env: () => env, hook: 'manual' },
+  })
+  const updates = await watch(`${url}/__subprocess/`)
+  await post(`${url}/__subprocess/input`, { task: 'leak', text: 'open sesame\n' })
+  const { problems } = await updates.next((update) => update.problems?.length)
+  expect(problems[0].places.map(({ label }) => label)).toEqual(['in.txt:1:1', 'in.txt:2:1'])
+  expect(updates.items[0].tasks.slice(1).map(({ command }) => command)).toEqual([
+    'deploy {mode} --token ***',
+    'deploy ...',
+  ])
+  expect(JSON.stringify(updates.items)).toContain('bad ***')
+  expect(JSON.stringify(updates.items)).not.toMatch(/hunter2|atlantis|sesame/)
+})
+
+test('records start-up apart from later runs', async () => {
+  const project = makeProject({ 'in.txt': 'one' })
+  const { url } = await dev(project, { gen: generator(), after: { command: node(''), dependsOn: 'gen' } })
+  const updates = await watch(`${url}/__subprocess/`)
+  const [gen, after] = (await updates.next(Boolean)).timeline
+  expect([gen, after]).toMatchObject(['gen', 'after'].map((task) => ({ task, state: 'ok', isStartUp: true })))
+  expect(after.queuedAt).toBeLessThan(gen.endedAt)
+  expect(after.startedAt).toBeGreaterThanOrEqual(gen.endedAt)
+  project.write('in.txt', 'two')
+  const { timeline } = await updates.next((update) => update.timeline?.[2]?.endedAt)
+  expect(timeline[2]).toMatchObject({ task: 'gen', isStartUp: false, reason: expect.stringContaining('in.txt') })
+})
+
+test('shows the conversions of a converter, and a failure until that file is mended', async () => {
+  const project = makeProject({ 'a.up': 'bad', 'b.up': 'fine' })
+  const command = node(`if (read(args[0]) === 'bad') console.error(args[0] + ':1: no good'), process.exit(1)`, '{file}')
+  const { url, get } = await dev(project, { up: { convert: '*.up', command, as: 'text' } })
+  await get('/a.up?import')
+  await get('/b.up?import')
+  const updates = await watch(`${url}/__subprocess/`)
+  expect(await updates.next(Boolean)).toMatchObject({
+    tasks: [{ state: 'failed', reason: 'b.up was imported' }],
+    timeline: [{ state: 'failed' }, { state: 'ok' }],
+    problems: [{ places: [{ label: 'a.up:1' }] }],
+  })
+  project.write('a.up', 'mended')
+  await expect.poll(async () => (await get('/a.up?import')).status).toBe(200)
+  expect((await updates.state('up', 'ok')).reason).toBe('a.up changed')
+})
+
+test('restarts and stops a service', async () => {
+  const rig = await makeRig()
+  const url = `${(await dev(makeProject(), { api: { command: rig.command(), service: true } })).url}/__subprocess/`
+  const first = await rig.next()
+  await post(`${url}run`, { task: 'api' })
+  await first.gone
+  const second = await rig.next()
+  await post(`${url}stop`, { task: 'api' })
+  await second.gone
+  expect(await (await watch(url)).state('api', 'stopped')).toMatchObject({ reason: 'asked for in the console' })
+})
