@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
+import http2 from 'node:http2'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { makeProject } from '../support/project.ts'
 import { makeRig } from '../support/rig.ts'
@@ -9,8 +10,8 @@ import { post, request, watch } from './client.ts'
 
 const hello = { hello: node('console.log("hi there")') }
 
-async function serve(app) {
-  const server = createServer(app)
+async function serve(app, create = createServer) {
+  const server = create(app)
   await once(server.listen(0, '127.0.0.1'), 'listening')
   onTestFinished(() => void server.close())
   return `http://127.0.0.1:${server.address().port}`
@@ -59,6 +60,20 @@ test('works in an app that mounts it at the base, parses bodies and allows every
   const { status, headers } = await post(`${origin}/a/__subprocess/run`, { task: 'job' })
   expect([status, headers['access-control-allow-origin']]).toEqual([204, undefined])
   expect((await (await watch(`${origin}/a/__subprocess/`)).state('job', 'ok')).reason).toBe('asked for in the console')
+})
+
+test('works over HTTP/2, which Vite speaks with server.https', async () => {
+  const { server } = await prepareDev(makeProject(), hello, { config: { server: { middlewareMode: true, ws: false } } })
+  const client = http2.connect(await serve(server.middlewares, http2.createServer))
+  onTestFinished(() => client.destroy())
+  const statusOf = async (path, headers?, body?) => {
+    const stream = client.request({ ':path': `/__subprocess${path}`, ...headers }).on('error', () => {})
+    return (await once(stream.end(body), 'response'))[0][':status']
+  }
+  expect(await Promise.all(['', '/', '/events', '/run'].map((path) => statusOf(path)))).toEqual([307, 200, 200, 405])
+  expect(await statusOf('/run', { ':method': 'POST', 'content-type': 'application/json' }, '{"task":"hello"}')).toBe(
+    204,
+  )
 })
 
 test.for([

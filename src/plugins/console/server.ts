@@ -1,4 +1,4 @@
-import type { ServerResponse } from 'node:http'
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import path from 'node:path'
 import type { Connect, ViteDevServer } from 'vite'
 import type { ConsoleOptions } from '../../config/task-options.ts'
@@ -43,8 +43,10 @@ function findRoute({ url = '/', originalUrl = url }: Connect.IncomingMessage, ba
   return { name: pathname.slice(prefix.length + 1), query: new URLSearchParams(query), isMisplaced }
 }
 
-function answer(response: ServerResponse, [status, message]: Answer): void {
-  response.writeHead(status, message ? { 'content-type': 'text/plain; charset=utf-8' } : {}).end(message)
+function answer(response: ServerResponse, [status, message]: Answer, headers: OutgoingHttpHeaders = {}): void {
+  response
+    .writeHead(status, { ...headers, ...(message && { 'content-type': 'text/plain; charset=utf-8' }) })
+    .end(message)
 }
 
 /** Serves the console of one dev server. */
@@ -111,12 +113,12 @@ export class ConsoleServer {
       if (method === 'OPTIONS') return answer(response, [204])
     }
     if (this.isClosed) return answer(response, [503, 'The dev server has closed.'])
-    if (route.isMisplaced) return answer(response.setHeader('location', `${this.base}${FOLDER}/${name}`), [307])
+    if (route.isMisplaced) return answer(response, [307], { location: `${this.base}${FOLDER}/${name}` })
 
     const file = FILES.get(name)
     const methods = file ? ['GET', 'HEAD'] : name === 'events' ? ['GET'] : isAction(name) ? ['POST'] : undefined
     if (!methods) return answer(response, [404, 'The console has no such page.'])
-    if (!methods.includes(method)) return answer(response.setHeader('allow', methods), [405, `Use ${methods[0]}.`])
+    if (!methods.includes(method)) return answer(response, [405, `Use ${methods[0]}.`], { allow: methods.join(', ') })
     if (file) return void response.writeHead(200, { 'content-type': file.type }).end(file.text)
     if (!isAction(name)) return this.admit(response, route.query.get('task') ?? '')
     act(this.engine, name, request).then(
