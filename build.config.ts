@@ -1,4 +1,4 @@
-import { copyFileSync, readdirSync, readFileSync } from 'node:fs'
+import { copyFileSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import path from 'node:path'
 import type { Plugin } from 'rollup'
 import { defineBuildConfig } from 'unbuild'
@@ -37,7 +37,10 @@ export default defineBuildConfig({
   failOnWarn: false,
   rollup: { inlineDependencies: true, resolve: { exportConditions: ['node'] }, esbuild: { target: 'node20' } },
   hooks: {
-    'build:done': () => copyFileSync('src/client.d.ts', 'dist/client.d.ts'),
+    'rollup:done'() {
+      copyFileSync('src/client.d.ts', 'dist/client.d.ts')
+      rmSync('dist/cli.d.mts', { force: true })
+    },
     'rollup:options'(_, options) {
       options.plugins.unshift(rawText, licences)
     },

@@ -1,8 +1,7 @@
 import { constants } from 'node:os'
 import { Engine } from '../engine/engine.ts'
-import type { Failure } from '../engine/error.ts'
+import { describeAll, type Failure } from '../engine/error.ts'
 import type { Completion } from '../engine/events.ts'
-import { formatReport } from '../diagnostics/report.ts'
 import { plainLog } from '../report/logs.ts'
 import { Reporter } from '../report/reporter.ts'
 import { Refusal } from '../support/errors.ts'
@@ -43,9 +42,7 @@ function exitCodeOf({ outcome: { result } }: Failure): number {
 
 function toRow(engine: Engine, name: string, last: Completion, rows: Row[], isDry: boolean): Row {
   const { reason, failures, warnings } = last
-  const message = [...failures, ...warnings]
-    .map((each) => formatReport(each.name, each.outcome.report!, engine.project.root))
-    .join('\n\n')
+  const message = describeAll([...failures, ...warnings], engine.project.root)
   const exitCode = (failures[0] ?? warnings[0])?.outcome.result.exitCode
   const row = {
     name,

@@ -59,7 +59,7 @@ const WHY_MISSING: Partial<Record<PlaceholderName, string>> = {
   publicDir: 'the host has no public folder',
   script: 'the command is not a script',
   file: 'it needs "each" or "convert"',
-  output: 'it needs "as" or "convert", and a place in "command", "args" or "env"',
+  output: 'it needs "as"',
 }
 
 function rawValues(name: PlaceholderName, scope: Scope): readonly string[] | undefined {

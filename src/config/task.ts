@@ -21,8 +21,6 @@ export interface Task {
   /** Whether the config says all that a run leaves behind. */
   declaresResult: boolean
   isCacheable: boolean
-  /** Whether the module's content is the file `{output}` and not stdout. */
-  usesOutputFile: boolean
 }
 
 /** Whether the command, its arguments or its environment hold the placeholder. Functions cannot be seen into. */
@@ -58,6 +56,5 @@ export function resolveTask(name: string, options: TaskOptions): Task {
     dependsOn: toList(options.dependsOn),
     declaresResult,
     isCacheable: options.cache !== false && kind !== 'service' && declaresResult && declaresInputs && !isInteractive,
-    usesOutputFile: options.as !== undefined && mentions(options, 'output'),
   }
 }

@@ -47,6 +47,8 @@ export class Recorder implements Listener {
         return this.spawn(event.run)
       case 'output':
         return this.of(event.run.task).transcript.write(event.run, event.stream, event.block)
+      case 'linefeed':
+        return this.of(event.run.task).transcript.write(event.run, event.stream, '\n')
       case 'partial':
         return this.of(event.run.task).transcript.partial(event.run, event.stream, event.text)
       case 'progress':

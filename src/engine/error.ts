@@ -22,21 +22,30 @@ export interface Failure {
   outcome: Outcome
 }
 
-/** One error for all the failures. It points at the first place that any of them names. */
+const MAX_IN_FULL = 20
+
+/** The place that the first of them names. */
+export function placeOf(problems: Failure[]): Located {
+  return locate(problems.find(({ outcome }) => outcome.report?.diagnostic)?.outcome.report?.diagnostic)
+}
+
+/** Each in full, except that many files which fail for one reason, such as a broken script, quote it once. */
+export function describeAll(problems: Failure[], root: string): string {
+  const quoted = new Set<string>()
+  const [full, brief]: [string[], string[]] = [[], []]
+  for (const { name, outcome } of problems) {
+    const report = outcome.report ?? { headline: 'was stopped before it finished' }
+    const isRepeat = report.body !== undefined && quoted.has(report.body)
+    if (report.body) quoted.add(report.body)
+    if (!isRepeat && full.length < MAX_IN_FULL) full.push(formatReport(name, report, root))
+    else brief.push(`${name} ${report.headline}${isRepeat ? ', with the same output' : ''}`)
+  }
+  return [...full, brief.join('\n')].filter(Boolean).join('\n\n')
+}
+
+/** One error for all the failures. */
 export function toError(failures: Failure[], root: string, prefix: string = `${PREFIX} `): SubprocessError {
-  const message = failures
-    .map(({ name, outcome }) =>
-      formatReport(name, outcome.report ?? { headline: 'was stopped before it finished' }, root),
-    )
-    .join('\n\n')
   const { result, report } = failures[0]!.outcome
-  const error = new SubprocessError(
-    prefix + message,
-    result,
-    report?.cause === undefined ? undefined : { cause: report.cause },
-  )
-  return Object.assign(
-    error,
-    locate(failures.find(({ outcome }) => outcome.report?.diagnostic)?.outcome.report?.diagnostic),
-  )
+  const options = report?.cause === undefined ? undefined : { cause: report.cause }
+  return Object.assign(new SubprocessError(prefix + describeAll(failures, root), result, options), placeOf(failures))
 }

@@ -44,6 +44,8 @@ export type EngineEvent =
   | { type: 'spawn'; run: RunInfo }
   /** Whole lines, each ending in LF or a bare CR. */
   | { type: 'output'; run: RunInfo; stream: StreamName; block: string; withoutProgress: string }
+  /** The CR that ended the last block was half of a CRLF, so that line is to stay. */
+  | { type: 'linefeed'; run: RunInfo; stream: StreamName }
   /** The unfinished last line. It comes again as part of a block. */
   | { type: 'partial'; run: RunInfo; stream: StreamName; text: string }
   | { type: 'progress'; task: Task; fraction: number; label?: string }

@@ -10,7 +10,9 @@ import { CallbackError, type Plan } from './plan.ts'
 import { Streams, type StreamHooks } from './streams.ts'
 import { judge, type Interruption, type Outcome } from './verdict.ts'
 
-export interface ExecutionSettings extends Partial<Pick<StreamHooks, 'blocks' | 'partial' | 'progress' | 'collect'>> {
+export interface ExecutionSettings extends Partial<
+  Pick<StreamHooks, 'blocks' | 'partial' | 'linefeed' | 'progress' | 'collect'>
+> {
   /** Stops the run. */
   signal?: AbortSignal
   started?(pid: number): void
@@ -168,7 +170,7 @@ export class Execution implements RunHandle {
   }
 
   private streamHooks(): StreamHooks {
-    const { blocks = {}, partial, progress, collect } = this.settings
+    const { blocks = {}, partial, linefeed, progress, collect } = this.settings
     const monitored = (type: StreamName) => (block: string, rest: string) => {
       blocks[type]?.(block, rest)
       for (const line of splitLines(block)) this.notify({ type, line })
@@ -176,6 +178,7 @@ export class Execution implements RunHandle {
     return {
       blocks: this.monitors.length > 0 ? { stdout: monitored('stdout'), stderr: monitored('stderr') } : blocks,
       partial,
+      linefeed,
       collect,
       progress: (fraction) => {
         progress?.(fraction)

@@ -20,9 +20,8 @@ export interface Observation extends Pick<ExecutionSettings, 'signal' | 'collect
 }
 
 /** Whether the stream is text for people, as against a result or something to ignore. */
-function isShown({ options, usesOutputFile }: Task, stream: StreamName): boolean {
+function isShown({ options }: Task, stream: StreamName): boolean {
   const target = fileTarget(options[stream])
-  if (stream === 'stdout' && options.as && !usesOutputFile) return false
   return target ? isLog(target) : options[stream] !== 'ignore'
 }
 
@@ -36,7 +35,7 @@ export async function observe(
   const mask = masker(plan.declaredEnv)
   const run: RunInfo = { task, file: plan.scope.file, reason, command: mask(plan.display) }
   const isWanted = (stream: StreamName): boolean => isShown(task, stream) && hub.wants(task, stream)
-  const wanted = { stdout: isWanted('stdout'), stderr: isWanted('stderr') }
+  const wanted = { stdout: !settings.collect && isWanted('stdout'), stderr: isWanted('stderr') }
   const forward = (stream: StreamName) => (block: string, rest: string) => {
     onText?.(block)
     if (!wanted[stream]) return
@@ -58,6 +57,7 @@ export async function observe(
         onText?.(`${text}\n`)
         if (wanted[stream]) hub.emit({ type: 'partial', run, stream, text: mask(text) })
       },
+      linefeed: (stream) => wanted[stream] && hub.emit({ type: 'linefeed', run, stream }),
       progress: task.kind === 'each' ? undefined : (fraction) => hub.emit({ type: 'progress', task, fraction }),
       started: () => onStart?.(execution),
     })

@@ -1,5 +1,6 @@
 import type { Scope } from '../config/placeholders.ts'
 import type { Task } from '../config/task.ts'
+import { abort } from '../support/async.ts'
 import { isGood, type Completion } from './events.ts'
 import type { Hub } from './hub.ts'
 import { Inputs } from './inputs.ts'
@@ -29,7 +30,8 @@ export class Performer {
   private readonly task: Task
   private readonly hub: Hub
   private readonly supervisor: Supervisor
-  private readonly closing = new AbortController()
+  private conversions = new AbortController()
+  private isClosed = false
   private isWatching = false
   private made: { shop: Workshop; work: Work; outDir: string | undefined } | undefined
   private isFirst = true
@@ -127,7 +129,7 @@ export class Performer {
     try {
       return (result = await work.perform(attempt))
     } finally {
-      if (this.isWatching && !this.closing.signal.aborted) await inputs.sync(true)
+      if (this.isWatching && !this.isClosed) await inputs.sync(true)
       endSpan()
       if (result?.state === 'ready') hub.lineage.linger(task.name, order.chain)
       const succeeded = result !== undefined && isGood(result)
@@ -146,7 +148,12 @@ export class Performer {
   }
 
   convert(file: string): Promise<Completion> {
-    return (this.parts.work as ConvertWork).convert(file, this.closing.signal)
+    return (this.parts.work as ConvertWork).convert(file, this.conversions.signal)
+  }
+
+  stopConversions(reason?: string): void {
+    abort(this.conversions, reason)
+    if (!this.isClosed) this.conversions = new AbortController()
   }
 
   private get service(): ServiceWork | undefined {
@@ -171,7 +178,8 @@ export class Performer {
   }
 
   async close(): Promise<void> {
-    this.closing.abort()
+    this.isClosed = true
+    this.stopConversions()
     this.made?.shop.inputs.close()
     await this.made?.work.close?.()
     await this.made?.shop.workers.close()

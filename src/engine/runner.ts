@@ -1,5 +1,5 @@
 import type { Task } from '../config/task.ts'
-import { pause } from '../support/async.ts'
+import { abort, pause } from '../support/async.ts'
 import { completion, completionOf, isGood, type Completion, type TaskState } from './events.ts'
 import type { Hub } from './hub.ts'
 import { describeChanges } from './journal.ts'
@@ -104,14 +104,15 @@ export class Runner {
     const { stopper, performer } = this
     if (!(await performer.hasChangedMeanwhile()) || stopper !== this.stopper || this.state !== 'running') return
     this.isInterrupted = true
-    stopper.abort()
+    abort(stopper)
   }
 
   /** Ends the run under way, and forgets what was asked for. */
   async stop(reason?: typeof CTRL_C): Promise<void> {
     this.demand = undefined
     this.isDue = this.isInterrupted = false
-    this.stopper.abort(reason)
+    abort(this.stopper, reason)
+    this.performer.stopConversions(reason)
     await this.performer.stopService(reason)
     const isUp = this.state === 'ready' || (this.state === 'failed' && this.hub.settings.keepsServices)
     if (this.task.kind === 'service' && isUp && !this.busy) this.conclude(completion('stopped'))
@@ -159,7 +160,9 @@ export class Runner {
 
   private blocked(name: string): Completion {
     this.owed = `${name} changed`
-    return completion('skipped', { reason: `${name} did not succeed` })
+    return this.stopper.signal.aborted
+      ? completion('stopped')
+      : completion('skipped', { reason: `${name} did not succeed` })
   }
 
   private async quiet(): Promise<void> {

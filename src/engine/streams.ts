@@ -16,6 +16,8 @@ export interface StreamHooks {
   blocks: Partial<Record<StreamName, (block: string, withoutProgress: string) => void>>
   /** Gets the unfinished last line, which may be a prompt. */
   partial?(stream: StreamName, text: string): void
+  /** The CR that ended the last block has turned out to be half of a CRLF. */
+  linefeed?(stream: StreamName): void
   progress(fraction: number): void
   reply(text: string): void
   activity(): void
@@ -126,7 +128,10 @@ export class Streams {
     let endedInCr = false
     const write = (text: string): void => {
       // The line before was not one to be overwritten after all.
-      if (endedInCr && text[0] === '\n' && readProgress && stream === 'stderr') this.remarks.write(Buffer.from('\n'))
+      if (endedInCr && text[0] === '\n') {
+        if (readProgress && stream === 'stderr') this.remarks.write(Buffer.from('\n'))
+        this.hooks.linefeed?.(stream)
+      }
       endedInCr = text.endsWith('\r')
       lines.write(text)
       if (listener && lines.partial) this.hooks.partial?.(stream, lines.partial)

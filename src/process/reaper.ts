@@ -42,9 +42,15 @@ for link in "$scratch"/remove-*; do [ -h "$link" ] && rm -f -- "$(readlink "$lin
 
 const LINGER_MS = 250
 
+interface Shell {
+  pid: number
+  input: Socket
+  output: Socket
+}
+
 class Reaper {
   private readonly scratch = absolute(realPath(tmpdir()), `vite-subprocess-${randomBytes(9).toString('hex')}`)
-  private readonly shell = isWindows ? undefined : this.startShell()
+  private started: { shell: Shell | undefined } | undefined
   private readonly live = new Set<number>()
   private readonly spare: Pipe[] = []
   private refill: Promise<void> | undefined
@@ -55,7 +61,11 @@ class Reaper {
     if (isWindows) process.on('exit', this.cleanUp)
   }
 
-  private startShell(): { pid: number; input: Socket; output: Socket } | undefined {
+  private get shell(): Shell | undefined {
+    return (this.started ??= { shell: isWindows ? undefined : this.startShell() }).shell
+  }
+
+  private startShell(): Shell | undefined {
     const env = { PATH: `/usr/bin:/bin:${process.env.PATH ?? ''}` }
     const shell = spawn('/bin/sh', ['-c', SCRIPT, 'vite-subprocess-reaper', this.scratch], {
       cwd: '/',
@@ -81,9 +91,19 @@ class Reaper {
 
   /** A new path in a private folder that goes away with the host. */
   scratchPath(prefix: string): string {
+    this.makeScratch()
+    return this.scratchName(prefix)
+  }
+
+  /** The same at no cost, for a path that may never be used. The folder exists after `makeScratch()`. */
+  scratchName(prefix: string): string {
+    return `${this.scratch}/${prefix}-${++this.names}`
+  }
+
+  makeScratch(): void {
+    void this.shell
     // Others may pass through but not list, so that a task with a `uid` can reach a folder made for it.
     mkdirSync(this.scratch, { recursive: true, mode: 0o711 })
-    return `${this.scratch}/${prefix}-${++this.names}`
   }
 
   /** Removes a file outside the scratch folder, should the host end first. Returns the undo. */
@@ -115,8 +135,8 @@ class Reaper {
     process.off('exit', this.cleanUp)
     this.cleanUp()
     this.spare.forEach(closePipe)
-    this.shell?.input.end()
-    this.shell?.output.destroy()
+    this.started?.shell?.input.end()
+    this.started?.shell?.output.destroy()
   }
 }
 

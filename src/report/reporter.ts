@@ -1,8 +1,8 @@
 import type { StreamName } from '../config/results.ts'
 import type { Task } from '../config/task.ts'
-import { formatReport, locate, type Located } from '../diagnostics/report.ts'
+import type { Located } from '../diagnostics/report.ts'
 import { relative } from '../files/paths.ts'
-import type { Failure } from '../engine/error.ts'
+import { describeAll, placeOf, type Failure } from '../engine/error.ts'
 import type { Completion, EngineEvent, Listener, RunInfo } from '../engine/events.ts'
 import { count, formatDuration } from '../support/text.ts'
 import { bars } from './bars.ts'
@@ -24,13 +24,19 @@ export interface Log {
 
 const FIRST_NOTICE_MS = 10_000
 const NEXT_NOTICE_MS = 30_000
-const MAX_LISTED = 20
 
 interface Activity {
   startedAt: number
   notice: NodeJS.Timeout
   /** The last progress that was printed as a line. */
   printed: { quarter: number; at: number }
+}
+
+/** What happened to the outputs without any command. */
+function describeTouched({ touched }: Completion): string {
+  const written = [...touched.values()].filter(({ after }) => after).length
+  const counts = Object.entries({ restored: written, removed: touched.size - written })
+  return counts.flatMap(([verb, files]) => (files > 0 ? `${verb} ${count(files, 'file')}` : [])).join(', ')
 }
 
 /** Turns the engine's events into terminal text. */
@@ -56,6 +62,8 @@ export class Reporter implements Listener {
       case 'output':
         this.active.get(event.run.task)?.notice.refresh()
         return this.runLog(event.run, event.stream)?.write(event.stream, event.withoutProgress)
+      case 'linefeed':
+        return this.runs.get(event.run)?.keepLine()
       case 'partial':
         return this.runLog(event.run, event.stream)?.partial(event.text)
       case 'exit':
@@ -106,7 +114,7 @@ export class Reporter implements Listener {
     const now = performance.now()
     const quarter = Math.floor(fraction * 4)
     const { printed } = activity
-    const isNews = quarter > printed.quarter && (task.kind !== 'each' || now - printed.at > 500)
+    const isNews = quarter > printed.quarter && (task.kind !== 'each' || (fraction < 1 && now - printed.at > 1000))
     if (!isNews && now - printed.at < FIRST_NOTICE_MS) return
     activity.printed = { quarter, at: now }
     this.log.info!(`${task.name} ${Math.floor(fraction * 100)}%${label ? ` (${label})` : ''}`)
@@ -126,19 +134,17 @@ export class Reporter implements Listener {
     const why = reason ? paint('dim', ` (${reason})`) : ''
     const time = formatDuration(result.durationMs)
     const counts = files ? ` ${count(files.ran, 'file')}${files.cached > 0 ? `, ${files.cached} cached,` : ''}` : ''
-    if (state === 'ok' || (state === 'warning' && files))
+    const changes = describeTouched(result)
+    if (state === 'ok' && files?.ran === 0) log.info?.(`${name} ${changes || 'has no files'}${why}`)
+    else if (state === 'ok' || (state === 'warning' && files))
       log.info?.(`${name} ${paint('green', 'finished')}${counts} in ${time}${why}`)
     else if (state === 'ready') log.info?.(`${name} is ${paint('green', 'ready')} after ${time}${why}`)
-    else if (state === 'cached' && !file) log.info?.(`${name} is ${paint('green', 'cached')}`)
+    else if (state === 'cached' && !file)
+      log.info?.(`${name} is ${paint('green', 'cached')}${changes && paint('dim', ` (${changes})`)}`)
     else if (state === 'stopped') log.info?.(`${name} was stopped`)
   }
 
   private describe(problems: Failure[]): [string, Located] {
-    const texts = problems
-      .slice(0, MAX_LISTED)
-      .map(({ name, outcome }) => formatReport(name, outcome.report!, this.root))
-    const others = problems.slice(MAX_LISTED).map(({ name, outcome }) => `${name} ${outcome.report!.headline}`)
-    const first = problems.find(({ outcome }) => outcome.report?.diagnostic)
-    return [[...texts, others.join('\n')].filter(Boolean).join('\n\n'), locate(first?.outcome.report?.diagnostic)]
+    return [describeAll(problems, this.root), placeOf(problems)]
   }
 }

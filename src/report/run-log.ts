@@ -57,6 +57,11 @@ export class RunLog {
     } else this.hold(block, isWarning || isTerminal())
   }
 
+  keepLine(): void {
+    this.held = this.held.replace(/\r$/, '\n')
+    this.quiet = this.quiet.replace(/\r$/, '\n')
+  }
+
   /** Someone at the terminal has to see a question that ends in no newline. */
   partial(text: string): void {
     if (this.task.options.stdin !== 'inherit') return

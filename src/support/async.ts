@@ -23,6 +23,11 @@ export function pause(ms: number, signal?: AbortSignal): Promise<void> {
   })
 }
 
+/** The default reason is an error, whose stack would keep every caller alive for as long as the signal is. */
+export function abort(controller: AbortController | undefined, reason: unknown = 'stopped'): void {
+  controller?.abort(reason)
+}
+
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve))
 }

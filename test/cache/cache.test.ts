@@ -44,7 +44,7 @@ describe('the key', () => {
     [{ env: { LEVEL: '2' } }, 'its environment changed'],
     [{ stdin: { text: 'x' } }, 'its stdin changed'],
     [{ failOn: /never/ }, 'its options changed'],
-    [{ cache: false }, 'not cached'],
+    [{ cache: false }, 'runs every time'],
     [{ timeout: 60_000, debounce: 5 }, 'cached'],
   ])('%j gives "%s"', async (extra, reason) => {
     const project = makeProject({ 'in/a': '1' })
@@ -307,7 +307,7 @@ describe('trouble', () => {
   test('cache: false stores nothing', async () => {
     const project = makeProject({ 'in/a': '1' })
     expect([await why(project, copier(), { cache: false }), project.exists('node_modules')]).toEqual([
-      'not cached',
+      'runs every time',
       false,
     ])
   })

@@ -63,7 +63,7 @@ test.skipIf(isWindows)('more inputs than descriptors are no trouble', async () =
   const limited = ['sh', '-c', 'ulimit -n 64; exec "$@"', 'sh', ...CLI]
   await exec(project, limited)
   project.remove('out')
-  expect((await exec(project, limited)).text).toBe('[subprocess] gen is cached')
+  expect((await exec(project, limited)).text).toBe('[subprocess] gen is cached (restored 1,500 files)')
   expect(project.tree('out')).toEqual(project.tree('in'))
 })
 

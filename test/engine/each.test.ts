@@ -38,7 +38,7 @@ test.each([true, false])('in dev an edit runs one file and a shared input all, w
     ran(project)
     log.skip()
     change()
-    await log.next(/pages (finished|failed)|\) failed/)
+    await log.next(/pages (finished|removed)|\) failed/)
     return ran(project)
   }
   expect(await after(() => project.write('in/a.md', 'A'))).toEqual(['in/a.md'])
@@ -61,6 +61,13 @@ test('all failing files are reported together', async () => {
   const { error } = await build(project, pages(), { options: { concurrency: 1 } })
   expect(error.message).toMatch(/pages \(in\/a\.md\) failed[^]*pages \(in\/c\.md\) failed/)
   expect(project.tree('out')).toEqual({ 'b.html': 'b' })
+})
+
+test('files that fail for one reason quote it once', async () => {
+  const project = makeProject({ 'in/a.md': '', 'in/b.md': '' })
+  const { error } = await build(project, pages({ command: node(`console.error('no', 'module'), process.exit(1)`) }))
+  expect(error.message.match(/no module/g)).toHaveLength(1)
+  expect(error.message).toMatch(/in\/b\.md\) failed.*with the same output/)
 })
 
 test('an output that matches the glob is no source', async () => {

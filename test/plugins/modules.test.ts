@@ -164,6 +164,8 @@ describe('convert', () => {
       up: { convert: '*.txt', command: node(code), args: ({ output }) => [output], as: 'text' },
     })
     expect(await built(project, tasks(`write(args[0], 'in a file')`))).toBe('in a file')
+    const unnamed = { ...tasks(`write(process.env.SUBPROCESS_OUTPUT, 'by variable')`).up, args: [] }
+    expect(await built(project, { up: unnamed })).toBe('by variable')
     expect((await build(project, tasks(''))).error.message).toContain('did not write its {output} file')
   })
 

@@ -23,7 +23,7 @@ export function openTerminal(context, project, argv) {
     project.root,
     'sh',
     '-c',
-    '"$@"; echo "exit $?"; cat',
+    'trap : INT; "$@"; echo "exit $?"; cat',
     'sh',
     ...argv,
   )

@@ -37,7 +37,9 @@ function configure(project, tasks, { options, plugins = [], config = {} }, defau
 export async function build(project, tasks, { vite = vite8, ...settings } = {}) {
   if (!project.exists('main.js')) project.write('main.js', 'console.log("main")')
   const output = { entryFileNames: '[name].js' }
-  const defaults = { build: { minify: false, rollupOptions: { input: project.path('main.js'), output } } }
+  const defaults = {
+    build: { reportCompressedSize: false, minify: false, rollupOptions: { input: project.path('main.js'), output } },
+  }
   const { log, inline } = configure(project, tasks, settings, defaults)
   const error = await vite.build(inline).then(
     () => undefined,

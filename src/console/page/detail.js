@@ -20,8 +20,6 @@ export function isPossible(task, action) {
   const isAlive = task.state === 'running' || task.state === 'ready'
   if (action === 'run' || action === 'force') return true
   if (action === 'input') return task.takesInput && isAlive
-  // A conversion belongs to the import that waits for it.
-  if (task.kind === 'convert') return false
   // A service that has crashed may be about to restart.
   return isAlive || (action === 'stop' && (isBusy(task) || (task.kind === 'service' && task.state === 'failed')))
 }

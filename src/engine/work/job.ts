@@ -22,7 +22,7 @@ import { observe } from '../observe.ts'
 import { plan, resolvePath, type Plan } from '../plan.ts'
 import { masker, refused, reportError, type Outcome } from '../verdict.ts'
 import { Memo, type Hit } from './memo.ts'
-import { moduleContent, outputLimit, withOutputFile } from './module-output.ts'
+import { moduleContent, OutputFile, outputLimit } from './module-output.ts'
 import type { Workers } from './workers.ts'
 import { Blocked, type Attempt } from './work.ts'
 
@@ -88,7 +88,8 @@ export class Job {
         // A long row of cache hits must not hold up the event loop.
         if (this.file) await nextTurn()
         if (attempt.signal.aborted) return completion('stopped')
-        return withOutputFile(task, this.file, (output) => this.update(attempt, output))
+        const output = task.options.as && new OutputFile(task, this.file)
+        return this.update(attempt, output).finally(() => output?.remove())
       })
     } catch (error) {
       if (error instanceof Blocked) throw error
@@ -96,12 +97,12 @@ export class Job {
     }
   }
 
-  private async update(attempt: Attempt, output: string | undefined): Promise<JobResult> {
+  private async update(attempt: Attempt, output: OutputFile | undefined): Promise<JobResult> {
     const { task, hub, inputs, records } = this.shop
     const { root } = hub.project
     const cache = hub.cacheFor(task)
     const partial = (changes: Changes | undefined): Scope =>
-      this.scope(output, attempt.force || this.file ? undefined : changes)
+      this.scope(output?.path, attempt.force || this.file ? undefined : changes)
     // A key is made for a run on all inputs, whichever of them have changed.
     let planned = await plan(
       task.options,
@@ -114,7 +115,8 @@ export class Job {
       if (task.kind !== 'convert') records.write({ file: name, outputs: outputs.ledger, ...rest })
     }
     const memo = cache && new Memo(cache, task, planned, inputs, attempt)
-    const reason = attempt.reason ?? (attempt.force ? 'forced' : (memo?.whyMissed(record, outputs) ?? 'not cached'))
+    const reason =
+      attempt.reason ?? (attempt.force ? 'forced' : (memo?.whyMissed(record, outputs) ?? 'runs every time'))
 
     // After a kill, nobody knows which of the files that are there the task wrote.
     if (memo && !attempt.force && !record?.isUnfinished) {
@@ -137,7 +139,7 @@ export class Job {
     await attempt.prepare()
     if (!outputs.set.isEmpty) save({ isUnfinished: true })
     const startedAt = Date.now()
-    const outcome = await this.execute(planned, attempt, reason)
+    const outcome = await this.execute(planned, attempt, reason, output)
     const isGood = succeeded(outcome)
     this.account(planned, outputs, isGood)
     const states = this.reads.map((file) => inputs.follow(file))
@@ -175,18 +177,24 @@ export class Job {
     return memo?.keyWith(this.reads.map((file) => relative(outputs.root, file))) ?? randomUUID()
   }
 
-  private async execute(planned: Plan, { signal, digest }: Attempt, reason: string): Promise<Outcome> {
+  private async execute(
+    planned: Plan,
+    { signal, digest }: Attempt,
+    reason: string,
+    output?: OutputFile,
+  ): Promise<Outcome> {
     const { task, hub, workers, inputs } = this.shop
     let reads: string[] = []
     const launcher = await workers.launcherFor(planned, digest, (files) => reads.push(...files))
-    const collect = task.options.as && !task.usesOutputFile ? outputLimit(task) : undefined
+    const collect = output && !output.isNamedIn(planned) ? outputLimit(task) : undefined
+    output?.makeFolder()
     let outcome = await observe(hub, task, planned, { reason, signal, collect, launcher })
     try {
       if (outcome.result.status === 'stopped' && !signal.aborted && task.declaresResult) {
         throw new Refusal('was stopped before it had finished its result')
       }
       if (succeeded(outcome)) {
-        if (task.options.as) outcome = { ...outcome, bytes: moduleContent(task, planned.scope.output, outcome.bytes) }
+        if (output) outcome = { ...outcome, bytes: moduleContent(task, output.path, outcome.bytes) }
         reads.push(...readDepfile(task, planned))
       }
     } catch (error) {

@@ -7,6 +7,7 @@ import { useReaper } from '../../process/reaper.ts'
 import { decode } from '../../support/encoding.ts'
 import { quietly, Refusal } from '../../support/errors.ts'
 import { parseSize } from '../../support/text.ts'
+import type { Plan } from '../plan.ts'
 import { tooMuchOutput } from '../streams.ts'
 
 const EXTENSIONS = { text: 'txt', lines: 'txt', json: 'json', js: 'js', css: 'css', asset: 'out' }
@@ -15,32 +16,46 @@ export function outputLimit({ options }: Task): number {
   return parseSize(options.maxOutput ?? '64 MiB')
 }
 
-/** Gives `use` the path for `{output}`, if the task has one, in a folder that is removed afterwards. */
-export async function withOutputFile<T>(
-  task: Task,
-  source: string | undefined,
-  use: (output?: string) => Promise<T>,
-): Promise<T> {
-  if (!task.usesOutputFile) return use()
-  const { as, extension = EXTENSIONS[as!], uid = -1, gid = -1 } = task.options
-  const { reaper, release } = useReaper()
-  let folder: string | undefined
-  try {
-    mkdirSync((folder = reaper.scratchPath('output')), { mode: 0o700 })
-    if (uid !== -1 || gid !== -1) quietly(() => chownSync(folder!, uid, gid))
-    return await use(`${folder}/${source ? path.parse(source).name : 'output'}.${extension.replace(/^\./, '')}`)
-  } finally {
-    if (folder) quietly(() => rmSync(folder!, { recursive: true, force: true }))
-    release()
+/** The temporary file that a task with `as` may write in place of stdout. */
+export class OutputFile {
+  readonly path: string
+  private readonly task: Task
+  private readonly use = useReaper()
+  private readonly folder = this.use.reaper.scratchName('output')
+  private isMade = false
+
+  constructor(task: Task, source: string | undefined) {
+    const { as, extension = EXTENSIONS[as!] } = task.options
+    this.task = task
+    this.path = `${this.folder}/${source ? path.parse(source).name : 'output'}.${extension.replace(/^\./, '')}`
+  }
+
+  /** Whether the command is given the path, as against finding it in SUBPROCESS_OUTPUT. */
+  isNamedIn({ display, declaredEnv }: Plan): boolean {
+    const name = path.basename(path.dirname(this.folder))
+    return [display, ...Object.values(declaredEnv)].some((text) => text?.includes(name))
+  }
+
+  makeFolder(): void {
+    const { uid = -1, gid = -1 } = this.task.options
+    this.use.reaper.makeScratch()
+    mkdirSync(this.folder, { mode: 0o700 })
+    this.isMade = true
+    if (uid !== -1 || gid !== -1) quietly(() => chownSync(this.folder, uid, gid))
+  }
+
+  remove(): void {
+    if (this.isMade) quietly(() => rmSync(this.folder, { recursive: true, force: true }))
+    this.use.release()
   }
 }
 
-/** The module's content after a good run. Throws a refusal if it cannot be one. */
-export function moduleContent(task: Task, output: string | undefined, stdout: Buffer | undefined): Buffer {
-  const stats = output === undefined ? undefined : stat(output)
-  if (output && !stats?.isFile()) throw new Refusal('did not write its {output} file')
+/** The module's content after a good run. Without `stdout` it has to be the file. Throws if it cannot be a module. */
+export function moduleContent(task: Task, output: string, stdout: Buffer | undefined): Buffer {
+  const stats = stat(output)
+  if (!stdout && !stats?.isFile()) throw new Refusal('did not write its {output} file')
   if (stats && stats.size > outputLimit(task)) throw tooMuchOutput(outputLimit(task))
-  const bytes = output ? readFileSync(output) : stdout!
+  const bytes = stats?.isFile() ? readFileSync(output) : stdout!
   const fault = task.options.as === 'json' && findJsonFault(decode(bytes, task.options.encoding))
   if (fault) throw new Refusal(`gave output that is not JSON: ${fault.summary}`, fault.detail)
   return bytes

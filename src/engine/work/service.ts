@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { onAbort, pause } from '../../support/async.ts'
+import { abort, onAbort, pause } from '../../support/async.ts'
 import { Refusal } from '../../support/errors.ts'
 import { formatDuration } from '../../support/text.ts'
 import { completion, completionOf, type Completion } from '../events.ts'
@@ -103,7 +103,7 @@ export class ServiceWork implements Work {
 
     const early = await Promise.race([outcome, isReady])
     clearTimeout(timer)
-    waiting.abort()
+    abort(waiting)
     stopListening()
     if (early) {
       this.current = undefined
@@ -138,7 +138,7 @@ export class ServiceWork implements Work {
     const { current } = this
     clearTimeout(this.timer)
     this.current = undefined
-    current?.stop.abort(reason)
+    abort(current?.stop, reason)
     await (this.closing = Promise.all([this.closing, current?.outcome]).then(() => {}))
   }
 }

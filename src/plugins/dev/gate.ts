@@ -60,10 +60,11 @@ export class Gate {
   }
 
   /** The error for someone who needs what a task that failed or was stopped has not finished writing. */
-  private refusal(task: Task): Error {
-    const { engine, overlay } = this.session
+  private refusal(task: Task, id?: string): Error {
+    const { engine, overlay, updates } = this.session
     const failures = engine.status(task.name).last?.failures ?? []
     overlay.noteRefusal()
+    updates.noteRefusal(id)
     if (failures.length > 0) return hostError(failures, engine)
     return new Error(`Task "${task.name}" did not finish writing its outputs. Run it again.`)
   }
@@ -130,7 +131,7 @@ export class Gate {
           (task) =>
             hasFailed(task) && guesses.some((file) => file.length > this.root.length + 1 && isWrittenBy(task, file)),
         )
-      if (culprit) throw this.refusal(culprit)
+      if (culprit) throw this.refusal(culprit, importer)
       return late
     }
     return resolveLater()
@@ -144,7 +145,7 @@ export class Gate {
       await this.started()
       await this.settle(tasks)
       const culprit = this.session.updates.spoilerOf(file)
-      if (culprit) throw this.refusal(culprit)
+      if (culprit) throw this.refusal(culprit, file)
     }
     return check()
   }

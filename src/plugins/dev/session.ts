@@ -104,7 +104,11 @@ export class DevSession implements Session {
 
   loading(context: HookContext, id: string, task: Task): void {
     this.updates.loading(context, id)
-    void this.engine.settled(task.name).then(({ digest }) => digest === undefined && this.overlay.noteRefusal())
+    void this.engine.settled(task.name).then(({ digest }) => {
+      if (digest !== undefined) return
+      this.overlay.noteRefusal()
+      this.updates.noteRefusal(id)
+    })
   }
 
   assetUrl(_context: HookContext, id: string, asset: Asset): string {

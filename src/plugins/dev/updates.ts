@@ -42,6 +42,7 @@ export class Updates {
   /** Files that a run which did not succeed has written to. */
   private readonly spoiled = new Map<string, Task>()
   private readonly modules = new Map<Task, Buffer>()
+  private readonly refused = new Set<string>()
   private readonly settledOnce = new Set<Task>()
   private readonly batches = new Set<Batch>()
   /** Bundled dev loads a module again only for a file that it watches. */
@@ -78,11 +79,27 @@ export class Updates {
     const writers = engine.tasks.filter((task) => engine.filesOf(task).outputs.has(file))
     if (writers.length === 0) return false
     if (this.stamps.get(file) === stampOf(file)) return true
+    if (kind === 'unlink') this.restore(writers, file)
     const busy = writers.find((task) => engine.status(task.name).busy)
     if (busy && !this.backlog(busy).files.has(file)) this.backlog(busy).files.set(file, kind !== 'add')
     // Somebody else wrote it, so it is theirs to answer for.
     if (!busy) this.spoiled.delete(file)
     return busy !== undefined
+  }
+
+  /** A deleted output comes back from the cache, unless a task that is at work may have removed it on purpose. */
+  private restore(writers: Task[], file: string): void {
+    const { engine } = this
+    if (stat(file) || engine.tasks.some(({ name }) => engine.status(name).state === 'running')) return
+    for (const { name, isCacheable, hook } of writers) {
+      const { last, busy } = engine.status(name)
+      if (isCacheable && hook === 'buildStart' && last && isGood(last) && !busy) void engine.run([name])
+    }
+  }
+
+  /** Vitest does not know what a module that failed to load was waiting for. */
+  noteRefusal(id: string | undefined): void {
+    if (id && this.isVitest) this.refused.add(id)
   }
 
   private handle(event: EngineEvent): void {
@@ -139,6 +156,10 @@ export class Updates {
     Object.assign(backlog, { modules: new Set(), hasRun: false })
     this.tell(events, isFirst ? [] : [...modules])
 
+    if (hasRun) {
+      for (const id of this.refused) this.emit('change', id)
+      this.refused.clear()
+    }
     const { reload } = task.options
     if (isFirst || !hasRun) return
     if (reload === 'page') this.server.ws.send({ type: 'full-reload' })
