@@ -4,6 +4,7 @@ import { taskFiles, type TaskFiles } from '../config/task-files.ts'
 import type { Hook } from '../config/task-options.ts'
 import type { Task } from '../config/task.ts'
 import { FileSet } from '../files/file-set.ts'
+import { standBy } from '../process/launch.ts'
 import { afterPoll, Limiter } from '../support/async.ts'
 import type { Failure } from './error.ts'
 import { completion, fatalFailures, type Completion, type Listener, type TaskState } from './events.ts'
@@ -33,6 +34,7 @@ export class Engine {
   /** Rollup interleaves the hooks of two outputs. */
   private readonly oneHookAtATime = new Limiter(1)
   private isArmed = false
+  private standDown: (() => void) | undefined
   private closing: Promise<void> | undefined
 
   constructor(tasks: Task[], settings: Settings) {
@@ -119,6 +121,8 @@ export class Engine {
     if (this.isClosed) return []
     for (const runner of [...runners, ...waiting]) runner.follow()
     if (!this.isArmed) await Promise.all(waiting.map((runner) => runner.performer.arm()))
+    // Between a save and its run there is no time to start the reaper.
+    if (!this.isClosed && this.tasks.length > 0) this.standDown ??= standBy()
     this.isArmed = this.hub.isOpen = true
     return waiting
   }
@@ -199,6 +203,7 @@ export class Engine {
 
   /** Resolves when no process is left. */
   close(): Promise<void> {
+    this.standDown?.()
     return (this.closing ??= Promise.all(this.all.map((runner) => runner.close())).then(() => this.flush()))
   }
 }

@@ -60,6 +60,18 @@ interface Child {
   unguard(): void
 }
 
+function loadExeca(): Promise<Execa> {
+  return (loading ??= import('./execa.ts').then((module) => module.execa))
+}
+
+/** Does now, and keeps until the result is called, what each launch would else begin with. */
+export function standBy(): () => void {
+  const { reaper, release } = useReaper()
+  reaper.start()
+  void loadExeca()
+  return release
+}
+
 export async function launch(options: Launch): Promise<Running> {
   const { reaper, release } = useReaper()
   const wiring = new Wiring(reaper, options.uid !== undefined)
@@ -85,10 +97,7 @@ export async function launch(options: Launch): Promise<Running> {
   const stop = (signal?: string): void => children.forEach(({ tree }) => void tree.end(signal))
 
   try {
-    const [execa, ends] = await Promise.all([
-      (loading ??= import('./execa.ts').then((module) => module.execa)),
-      wire(options, wiring, joints),
-    ])
+    const [execa, ends] = await Promise.all([loadExeca(), wire(options, wiring, joints)])
     for (const [index, stage] of options.stages.entries()) {
       const child = spawnStage(execa, reaper, options, stage, ends[index]!)
       if (child instanceof Promise) throw await child

@@ -100,8 +100,12 @@ class Reaper {
     return `${this.scratch}/${prefix}-${++this.names}`
   }
 
-  makeScratch(): void {
+  start(): void {
     void this.shell
+  }
+
+  makeScratch(): void {
+    this.start()
     // Others may pass through but not list, so that a task with a `uid` can reach a folder made for it.
     mkdirSync(this.scratch, { recursive: true, mode: 0o711 })
   }

@@ -40,7 +40,10 @@ export class RunLog {
     this.print = print
   }
 
-  write(stream: StreamName, whole: string): void {
+  write(stream: StreamName, lines: string): void {
+    // Cutting a very long line first spares the copies that are made on the way to the screen.
+    const isOneLine = lines.length > MAX_HELD && lines.indexOf('\n') === lines.length - 1 && !lines.includes('\r')
+    const whole = isOneLine ? `${shorten(lines.slice(0, -1), MAX_LINE - 100)}\n` : lines
     const { shown } = this.prompt
     const block = shown && whole.startsWith(shown) ? whole.slice(shown.length).replace(/^\n/, '') : whole
     this.prompt.text = this.prompt.shown = ''

@@ -1,0 +1,69 @@
+import { existsSync, readFileSync, rmSync } from 'node:fs'
+import subprocess from '../dist/index.mjs'
+import { check, execute, interleave, makeProject, manyFiles, report, timed } from './harness.mjs'
+import { buildHere } from './hosts.mjs'
+
+const SCRIPT = `import argparse
+import csv
+import json
+
+parser = argparse.ArgumentParser()
+parser.add_argument('file')
+with open(parser.parse_args().file, newline='') as file:
+    print(json.dumps(list(csv.DictReader(file))))
+`
+
+export async function workers() {
+  const sources = manyFiles(
+    200,
+    (index) => `in/${index}.csv`,
+    (index) => `id,name\n${index},row\n`,
+  )
+  const root = makeProject({ ...sources, 'convert.py': SCRIPT })
+  const outputs = new Set()
+  const measure = (python, worker) => async () => {
+    const task = {
+      each: 'in/*.csv',
+      command: [python, 'convert.py', '{file}'],
+      stdout: { file: 'out/{file.name}.json' },
+      worker,
+    }
+    const ms = await timed(() => buildHere(root, [subprocess({ task }, { cache: false })]))
+    outputs.add(
+      Object.keys(sources)
+        .map((_, index) => readFileSync(`${root}/out/${index}.json`, 'latin1'))
+        .join(),
+    )
+    rmSync(`${root}/out`, { recursive: true })
+    return ms
+  }
+  const isShim = execute(root, ['sh', '-c', 'head -c 2 "$(command -v python3)"']).stdout === '#!'
+  const pythons = { [`\`python3\`${isShim ? ', a pyenv-style shim' : ''}`]: 'python3' }
+  if (existsSync('/usr/bin/python3')) pythons['`/usr/bin/python3`'] = '/usr/bin/python3'
+  for (const [name, python] of Object.entries(pythons)) {
+    const times = await interleave(3, { worker: measure(python, true), plain: measure(python, false) })
+    check(outputs.size === 1, 'the bytes differ')
+    report(`200 files with \`worker: true\` (${name})`, times.worker, 'a process a file', times.plain, 0.1)
+  }
+}
+
+export async function unmatchedModules() {
+  const COUNT = 5000
+  const modules = manyFiles(
+    COUNT,
+    (index) => `src/${index}.js`,
+    (index) => `console.log(${index})`,
+  )
+  const root = makeProject({
+    ...modules,
+    'main.js': Object.keys(modules)
+      .map((name) => `import './${name}'`)
+      .join('\n'),
+  })
+  const tasks = { graphs: { convert: '**/*.dot', command: 'dot {file}', as: 'asset' } }
+  const times = await interleave(21, {
+    ours: () => timed(() => buildHere(root, [subprocess(tasks)])),
+    none: () => timed(() => buildHere(root, [])),
+  })
+  report('A build of 5,000 modules that match no task', times.ours, 'without the plugin', times.none, 1.05)
+}
