@@ -4,6 +4,9 @@ import { tmpdir } from 'node:os'
 import path from 'node:path'
 
 export const REPO = path.resolve(import.meta.dirname, '..')
+// Reading a bundle of certificates would add the same tenth of a second to every Node that is timed.
+delete process.env.NODE_EXTRA_CA_CERTS
+
 const folders = []
 process.on('exit', () => folders.forEach((folder) => fs.rmSync(folder, { recursive: true, force: true })))
 

@@ -1,5 +1,15 @@
 import { randomBytes } from 'node:crypto'
-import { mkdirSync, readdirSync, readlinkSync, renameSync, rmdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs'
+import {
+  mkdirSync,
+  readdirSync,
+  readlinkSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  unlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs'
 import { hostname } from 'node:os'
 import { stat } from '../files/paths.ts'
 import { pause } from '../support/async.ts'
@@ -36,7 +46,7 @@ function isAbandoned(folder: string, holder: string): boolean {
 }
 
 function vacate(folder: string, holder: string): void {
-  quietly(() => rmSync(`${folder}/${holder}`, { force: true, recursive: true }))
+  quietly(() => unlinkSync(`${folder}/${holder}`))
   quietly(() => rmdirSync(folder))
 }
 

@@ -4,12 +4,13 @@ import { relative, stat } from '../files/paths.ts'
 import { linkStat, walk, type Visitor } from '../files/walk.ts'
 import { contentId, readState, sameContent, sameStamp, type FileState, type Touch } from './file-state.ts'
 import { sha256 } from './hash.ts'
+import type { StampIndex } from './stamp-index.ts'
+import { Surveyor, type Survey } from './survey.ts'
 
-export type WalkHooks = Omit<Visitor, 'file'>
+export type WalkHooks = Pick<Visitor, 'folder' | 'link'>
 
 /** The state of some input files. One file's change costs the same however many there are. */
 export class Snapshot {
-  files = new Map<string, FileState>()
   /** Files that count beside those of the sets. They need not exist. */
   readonly named = new Set<string>()
   readonly sets: readonly FileSet[]
@@ -22,9 +23,37 @@ export class Snapshot {
   hasLearned = false
   onTouch: ((file: string, touch: Touch) => void) | undefined
 
+  /** What the latest scan went by, other than files. */
+  survey: Survey | undefined
+  /** Stands in for `states` until one of them is needed, which in a build with no change is never. */
+  private index: StampIndex | undefined
+  private states = new Map<string, FileState>()
+
   constructor(root: string, sets: readonly FileSet[] = []) {
     this.root = root
     this.sets = sets
+  }
+
+  /** Fills an empty snapshot. */
+  adopt(index: StampIndex): void {
+    this.index = index
+    this.sum = BigInt(`0x${index.summary.digest}`)
+    this.hostReaders = index.summary.hostReaders
+    this.survey = index.summary.survey
+  }
+
+  get files(): Map<string, FileState> {
+    if (this.index) this.states = this.index.states()
+    this.index = undefined
+    return this.states
+  }
+
+  keys(): Iterable<string> {
+    return this.index?.names ?? this.states.keys()
+  }
+
+  get size(): number {
+    return this.index?.names.length ?? this.states.size
   }
 
   get digest(): string {
@@ -36,6 +65,16 @@ export class Snapshot {
   }
 
   scan(hooks: WalkHooks = {}): void {
+    const signature = JSON.stringify([this.sets.map((set) => set.signature), [...this.named]])
+    if (!hooks.folder && this.index?.holds(signature)) return
+    const starts = [...this.sets.flatMap((set) => set.globs.map(({ base }) => base)), ...this.named]
+    const { result, listing } = new Surveyor(signature, starts)
+    this.readAll({ ...hooks, listing })
+    this.hasLearned ||= JSON.stringify(result) !== JSON.stringify(this.survey)
+    this.survey = result
+  }
+
+  private readAll(hooks: Omit<Visitor, 'file'>): void {
     const seen: string[] = []
     const file = (found: string, stats: Stats): void => {
       if (this.update(found, stats)) seen.push(found)
@@ -75,12 +114,15 @@ export class Snapshot {
   }
 
   private update(file: string, stats: Stats | undefined): FileState | undefined {
-    const before = this.files.get(file)
+    const { files } = this
+    const before = files.get(file)
     const after = stats && readState(file, stats, before)
     if (after === before) return after
     this.hasLearned = true
-    if (after) this.files.set(file, after)
-    else this.files.delete(file)
+    // A survey vouches for the list of files only as its own scan left it.
+    if (!before !== !after) this.survey = undefined
+    if (after) files.set(file, after)
+    else files.delete(file)
     if (!sameContent(before, after)) this.count(file, before, after)
     else if (sameStamp(before!, after!)) return after
     this.onTouch?.(file, { before, after })

@@ -4,7 +4,7 @@ import { absolute, ancestors, isFile, isWithin, realPath, relative, stat } from 
 import { quietly } from '../support/errors.ts'
 import { sha256 } from './hash.ts'
 import { Snapshot } from './snapshot.ts'
-import { loadIndex, saveIndex } from './stamp-index.ts'
+import { saveIndex, StampIndex } from './stamp-index.ts'
 
 /** Files that say which version of a tool or of its libraries is installed. */
 const LOCK_FILE =
@@ -25,7 +25,8 @@ export class Tools {
     this.snapshot = new Snapshot(root)
     this.workspace = workspace
     this.index = index
-    if (index) loadIndex(index, this.snapshot)
+    const stored = index && StampIndex.load(index, root)
+    if (stored) this.snapshot.adopt(stored)
   }
 
   identify(programs: string[], cwd: string): string {
@@ -40,6 +41,7 @@ export class Tools {
     )
     const id = sha256(JSON.stringify([programs.map((program) => this.describe(program)), locks]))
     if (this.index && snapshot.hasLearned) saveIndex(this.index, snapshot)
+    snapshot.hasLearned = false
     return id
   }
 

@@ -57,7 +57,7 @@ export function buildGraph(tasks: Task[], project: Project, scripts?: (task: Tas
   }
 
   const writes = (task: Task): boolean => task.outputs.length + task.resultFiles.length > 0
-  if (!tasks.some(writes)) return { dependencies, cycles }
+  if (tasks.length < 2 || !tasks.some(writes)) return { dependencies, cycles }
   const all = tasks.map((task) => ({ task, ...taskFiles(task, { project }) }))
   const possible: [Task, string][] = []
   for (const { task, inputs, sources, stdin } of all) {

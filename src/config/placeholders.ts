@@ -79,6 +79,7 @@ export function valuesOf({ name, modifier }: Placeholder, scope: Scope, from: st
   if (!values) throw new Refusal(`uses {${name}}, which has no value: ${WHY_MISSING[name]}`)
   const isRelative = (RELATIVE as readonly string[]).includes(name)
   const show = (file: string): string => (isRelative ? notAFlag(relative(from, file)) : file)
+  if (!modifier) return values.map(show)
   return values.map((file) => {
     const { dir, name: stem, base, ext } = path.parse(file)
     switch (modifier) {

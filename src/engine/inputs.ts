@@ -1,5 +1,5 @@
 import { Snapshot, type WalkHooks } from '../cache/snapshot.ts'
-import { loadIndex, saveIndex } from '../cache/stamp-index.ts'
+import { saveIndex, StampIndex } from '../cache/stamp-index.ts'
 import { cacheFolder } from '../cache/cache.ts'
 import { taskFiles, type TaskFiles } from '../config/task-files.ts'
 import type { Task } from '../config/task.ts'
@@ -52,7 +52,9 @@ export class Inputs {
       for (const script of ownScripts(task.options, { project })) this.shared.named.add(script)
     }
     for (const [snapshot, index] of this.indexes) {
-      if (!loadIndex(index, snapshot) || snapshot !== this.shared) continue
+      const stored = StampIndex.load(index, project.root)
+      if (stored) snapshot.adopt(stored)
+      if (!stored || snapshot !== this.shared) continue
       this.baseline = snapshot.digest
       this.listenTo(snapshot)
     }
@@ -209,7 +211,7 @@ export class Inputs {
       ['each', this.files.sources, this.sources] as const,
     ]
     for (const [option, set, snapshot] of lists.slice(0, this.task.kind === 'each' ? 2 : 1)) {
-      for (const glob of set.unmatched(snapshot.files)) {
+      for (const glob of set.unmatched(snapshot)) {
         this.hub.warn(matchesNothing(this.task, option, relative(snapshot.root, glob.toString())))
       }
     }
@@ -217,7 +219,10 @@ export class Inputs {
 
   persist(): void {
     if (this.hub.settings.isDry || !this.isScanned) return
-    for (const [snapshot, index] of this.indexes) if (snapshot.hasLearned) saveIndex(index, snapshot)
+    for (const [snapshot, index] of this.indexes) {
+      if (snapshot.hasLearned) saveIndex(index, snapshot)
+      snapshot.hasLearned = false
+    }
   }
 
   close(): void {

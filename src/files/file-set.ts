@@ -33,6 +33,15 @@ export class FileSet {
     return new FileSet('/', files.map(escapeGlob), { isExact: true })
   }
 
+  /** The same for two sets only if they hold the same files. */
+  get signature(): unknown {
+    const { except = [], avoid, isExact } = this.options
+    const globs = [this.globs, this.negations].map((list) =>
+      list.map((glob) => [glob.base, glob.segments, glob.coversFolders]),
+    )
+    return [globs, except.map((set) => set.signature), avoid, isExact]
+  }
+
   get isEmpty(): boolean {
     return this.globs.length === 0
   }
@@ -51,7 +60,7 @@ export class FileSet {
   }
 
   /** The patterns that none of the files match. */
-  unmatched(files: ReadonlyMap<string, unknown>): Glob[] {
+  unmatched(files: { keys(): Iterable<string> }): Glob[] {
     return this.globs.filter((glob) => {
       for (const file of files.keys()) if (glob.matches(file)) return false
       return true

@@ -1,4 +1,4 @@
-import { lstatSync, readdirSync, type Stats } from 'node:fs'
+import { lstatSync, readdirSync, type Dirent, type Stats } from 'node:fs'
 import { quietly } from '../support/errors.ts'
 import type { FileSet } from './file-set.ts'
 import type { Glob } from './glob.ts'
@@ -8,6 +8,8 @@ export interface Visitor {
   file(file: string, stats: Stats): void
   /** Called before the folder is read, so that a watcher set up here misses nothing. */
   folder?(folder: string): void
+  /** Called with what the folder holds, matching or not. */
+  listing?(folder: string, stamp: number, entries: Dirent[]): void
   /** Called for each link that is followed, whether or not it leads anywhere. */
   link?(link: string): void
 }
@@ -31,7 +33,9 @@ export function walk(set: FileSet, visitor: Visitor, followsLinks: boolean): voi
     if (!stats || (above.includes(id) && (stats.ino > 0 || above.length > 64))) return
     visitor.folder?.(folder)
     const start = child(folder, '')
-    for (const entry of quietly(() => readdirSync(folder, { withFileTypes: true })) ?? []) {
+    const entries = quietly(() => readdirSync(folder, { withFileTypes: true })) ?? []
+    visitor.listing?.(folder, stats.ctimeMs, entries)
+    for (const entry of entries) {
       const file = start + entry.name
       const below = prefix + entry.name
       const isFollowed = followsLinks && entry.isSymbolicLink()

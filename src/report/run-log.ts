@@ -41,9 +41,9 @@ export class RunLog {
   }
 
   write(stream: StreamName, lines: string): void {
-    // Cutting a very long line first spares the copies that are made on the way to the screen.
+    // A very long line is cut at once, and copied, because a slice of it would keep all of it in memory.
     const isOneLine = lines.length > MAX_HELD && lines.indexOf('\n') === lines.length - 1 && !lines.includes('\r')
-    const whole = isOneLine ? `${shorten(lines.slice(0, -1), MAX_LINE - 100)}\n` : lines
+    const whole = isOneLine ? Buffer.from(`${shorten(lines.slice(0, -1), MAX_LINE - 100)}\n`).toString() : lines
     const { shown } = this.prompt
     const block = shown && whole.startsWith(shown) ? whole.slice(shown.length).replace(/^\n/, '') : whole
     this.prompt.text = this.prompt.shown = ''

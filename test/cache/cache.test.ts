@@ -52,6 +52,25 @@ describe('the key', () => {
     expect(await why(project, copier(extra))).toBe(reason)
   })
 
+  test.skipIf(isWindows).each([
+    ['a file in a folder that held no match', (project) => project.write('in/empty/new.txt', '')],
+    [
+      'a file that has become a folder',
+      (project) => (project.remove('in/other'), project.write('in/other/new.txt', '')),
+    ],
+    ['the target of a link that led nowhere', (project) => project.write('target/new.txt', '')],
+    ['a folder that did not exist', (project) => project.write('later/on/new.txt', '')],
+    ['a wider pattern', (_, task) => task.inputs.push('in/other')],
+  ])('%s is seen although no known file changed', async (_, change) => {
+    const project = makeProject({ 'in/a.txt': '', 'in/other': '', 'in/empty/x.md': '' })
+    fs.symlinkSync('../target', project.path('in/link'))
+    const gen = { command: node(''), inputs: ['in/**/*.txt', 'later/on/*'], outputs: [] }
+    await why(project, { gen })
+    expect([await why(project, { gen }), await why(project, { gen })]).toEqual(['cached', 'cached'])
+    change(project, gen)
+    expect(await why(project, { gen })).toMatch(/was added/)
+  })
+
   test('an edit of the same size with its mtime put back is seen', async () => {
     const project = makeProject({ 'in/a': '1' })
     for (const text of ['1', '2', '3']) {

@@ -5,10 +5,15 @@ import { CACHE, CONSOLE, PLUGIN, REMOTE, RUN, TASK } from '../../src/config/sche
 import { REPO } from '../support/project.ts'
 
 const read = (file) => fs.readFileSync(`${REPO}/${file}`, 'utf8')
-const PAGES = fs.readdirSync(`${REPO}/docs`).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`)
+const PAGES = fs
+  .readdirSync(`${REPO}/docs`)
+  .filter((name) => name.endsWith('.md'))
+  .map((name) => `docs/${name}`)
 
 function optionsUnder(heading) {
-  const section = read('docs/reference.md').split('\n## ').find((text) => text.startsWith(heading))
+  const section = read('docs/reference.md')
+    .split('\n## ')
+    .find((text) => text.startsWith(heading))
   return [...section.matchAll(/^\| `(\w+)`/gm)].map(([, name]) => name)
 }
 
@@ -31,11 +36,22 @@ test('every option has a doc comment', () => {
 
 test('the README lists every page, and links lead somewhere', () => {
   expect(PAGES.filter((page) => !read('README.md').includes(`(${page})`))).toEqual([])
-  const slug = (heading) => heading.toLowerCase().replace(/[^\w -]/g, '').trim().replaceAll(' ', '-')
+  const slug = (heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .trim()
+      .replaceAll(' ', '-')
   const broken = ['README.md', ...PAGES].flatMap((page) =>
     [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, file, anchor]) => {
       const target = file ? path.join(path.dirname(page), file) : page
-      const isThere = fs.existsSync(`${REPO}/${target}`) && (!anchor || read(target).match(/^#+ .*/gm).map(slug).includes(anchor))
+      const isThere =
+        fs.existsSync(`${REPO}/${target}`) &&
+        (!anchor ||
+          read(target)
+            .match(/^#+ .*/gm)
+            .map(slug)
+            .includes(anchor))
       return isThere ? [] : `${page}: ${link}`
     }),
   )

@@ -63,8 +63,9 @@ export class Job {
     const { hub, inputs, task } = this.shop
     const { file } = this
     const isListed = (name: string): boolean => !inputs.shared.named.has(name) || inputs.files.inputs.has(name)
+    let listed: string[] | undefined
     const all = (): string[] =>
-      [...inputs.shared.files.keys()].filter((name) => isListed(name) && !inputs.files.stdin.has(name)).sort()
+      (listed ??= [...inputs.shared.keys()].filter((name) => isListed(name) && !inputs.files.stdin.has(name)).sort())
     const isInput = (name: string): boolean => (task.inputs.length > 0 ? inputs.files.inputs.has(name) : isListed(name))
     return {
       project: hub.project,
@@ -76,7 +77,7 @@ export class Job {
         changes && isPartial(changes, isInput)
           ? () => [...changes].flatMap(([name, { after }]) => (after ? name : [])).sort()
           : all,
-      inputCount: inputs.shared.files.size,
+      inputCount: inputs.shared.size,
     }
   }
 
@@ -220,7 +221,7 @@ export class Job {
 
     const removed = [...inputs.journal.outstanding].flatMap(([file, { after }]) => (after ? [] : file))
     const untouched = outputs.disposable.filter((file) => !outputs.isFresh(file))
-    const leftovers = findLeftovers(untouched, this.file ? [] : removed, () => [...inputs.shared.files.keys()])
+    const leftovers = findLeftovers(untouched, this.file ? [] : removed, () => [...inputs.shared.keys()])
     for (const file of leftovers) quietly(() => outputs.remove(file))
     if (leftovers.length > 0) outputs.account(() => false)
 
