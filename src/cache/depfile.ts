@@ -1,7 +1,7 @@
 /** The prerequisites of all rules in a Make-style dependency file, as written there. */
 export function parseDepfile(text: string): string[] {
   const found = new Set<string>()
-  for (const line of text.replace(/\\\r?\n/g, ' ').split(/\r\n|[\r\n]/)) {
+  for (const line of text.replace(/\\(?:\r\n|[\r\n])/g, ' ').split(/\r\n|[\r\n]/)) {
     const rule = line.replace(/(?<!\\)#.*/, '')
     // The colon of a drive letter is followed by a slash.
     const colon = /(?<!\\):(?:(?![\\/])|(?<!(?:^|\s)[a-z]:))/i.exec(rule)

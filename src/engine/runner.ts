@@ -48,7 +48,7 @@ export class Runner {
   /** Why it has to run although its inputs and dependencies look the same. */
   private owed: string | undefined
   /** The results of its dependencies that the last attempt saw. */
-  private seen = new Map<string, string>()
+  private seen: Map<string, string> | undefined
   private round = -1
   private quietAt = 0
   private cause: Chain = new Map()
@@ -193,11 +193,12 @@ export class Runner {
     const least = this.guard.mostInnocent(due)
     if (least) return { ...least, reason: describeChanges(due, this.hub.project.root)! }
     const { results } = this
+    // A task for changes only has had no attempt in which to see them.
+    const seen = (this.seen ??= results)
     const changed = this.dependencies.find(
-      ({ runner: { task } }) => results.get(task.name) !== this.seen.get(task.name),
+      ({ runner: { task } }) => results.get(task.name) !== seen.get(task.name),
     )?.runner
-    // A task for changes only has seen nothing until its first run.
-    if (changed && this.last) return { reason: `${changed.task.name} changed`, chain: changed.cause }
+    if (changed) return { reason: `${changed.task.name} changed`, chain: changed.cause }
     return this.owed === undefined ? undefined : { reason: this.owed, chain: new Map() }
   }
 

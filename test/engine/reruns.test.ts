@@ -190,6 +190,7 @@ describe('when it runs', () => {
       twin: { command: counted('twin'), inputs: 'in.txt' },
       inferred: { command: counted('inferred'), inputs: 'gen/*' },
       declared: { command: counted('declared'), dependsOn: 'length' },
+      lazy: { command: counted('lazy'), dependsOn: 'length', hook: 'watchChange', inputs: 'none' },
     })
     const after = async (text, ...last) => {
       project.remove('../runs')
@@ -202,7 +203,13 @@ describe('when it runs', () => {
       return runsOf(project).sort()
     }
     expect(await after('b', 'length', 'twin')).toEqual(['length', 'twin'])
-    expect(await after('cc', 'twin', 'inferred', 'declared')).toEqual(['declared', 'inferred', 'length', 'twin'])
+    expect(await after('cc', 'twin', 'inferred', 'declared', 'lazy')).toEqual([
+      'declared',
+      'inferred',
+      'lazy',
+      'length',
+      'twin',
+    ])
   })
 
   test('a failure leaves the server up and its dependents waiting for the fix', async () => {

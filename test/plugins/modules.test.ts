@@ -55,6 +55,13 @@ describe('as', () => {
     )
   })
 
+  test('text in a code page needs its encoding', async () => {
+    const project = importing(VIRTUAL, { data: Buffer.from('[\n"Café"]', 'latin1') })
+    const data = { command: PRINT, as: 'json' }
+    expect((await build(project, { data })).error.message).toMatch(/not UTF-8, first in line 2[^]*"encoding"/)
+    expect(await built(project, { data: { ...data, encoding: 'windows-1252' } })).toEqual(['Café'])
+  })
+
   test('endless output is refused', async () => {
     const command = node(`for (;;) fs.writeSync(1, 'x'.repeat(1000))`)
     const { error } = await build(importing(VIRTUAL), { data: { command, as: 'text', maxOutput: '1 MiB' } })
@@ -210,7 +217,8 @@ export default globalThis.result = [${sources.map((_, index) => `m${index}`)}]`
     await one.stdout('round trip')
     expect(rig.runs).toHaveLength(2)
     await one.exit()
-    await Promise.all([two.exit(), (await rig.next()).exit()])
+    await (await rig.next()).exit()
+    await two.exit()
     expect((await done).error).toBeUndefined()
   })
 

@@ -39,6 +39,13 @@ test("a short run's lines appear once, also where the tool reports on stdout", a
   expect([error.message, text.includes('gen | ')]).toEqual([expect.stringContaining('error TS1: no'), false])
 })
 
+test('a cached task warns again', async () => {
+  const project = makeProject()
+  const tasks = { gen: { command: node(TALK), inputs: [], outputs: [] } }
+  await build(project, tasks)
+  expect((await build(project, tasks)).text).toMatch(/warn: .*replayed from the cache[^]*to stderr/)
+})
+
 test('stdout is live, and so is stderr in a long run, which says when it is silent', async () => {
   const { log, run } = await live()
   await run.stdout('kept\r')

@@ -6,6 +6,8 @@ import path from 'node:path'
 import { rolldown } from 'rolldown'
 
 const FILES = [
+  'cache/cache',
+  'cache/key',
   'config/arguments',
   'config/placeholders',
   'config/quoting',
@@ -17,6 +19,7 @@ const FILES = [
   'engine/run-output',
   'engine/run-pipe',
   'engine/run-verdict',
+  'files/file-set',
   'process/windows',
 ]
 

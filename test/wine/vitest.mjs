@@ -5,6 +5,8 @@ import { setTimeout } from 'node:timers/promises'
 import { format } from 'node:util'
 import { expect as jestExpect } from 'expect'
 
+export { describe } from 'node:test'
+
 const POLL_MS = 20_000
 let cleanUps = []
 
@@ -50,3 +52,8 @@ test.for = (cases) => (name, body) => {
     test(format(name, ...words), (context) => body(each, context))
   }
 }
+
+test.each = (cases) => (name, body) => test.for(cases)(name, (each) => body(...each))
+
+const skipped = Object.assign((name) => nodeTest(name, { skip: true }), { each: () => skipped })
+test.skipIf = (condition) => (condition ? skipped : test)

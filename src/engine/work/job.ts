@@ -1,6 +1,4 @@
 import { randomUUID } from 'node:crypto'
-import { readFileSync } from 'node:fs'
-import { parseDepfile } from '../../cache/depfile.ts'
 import { sha256 } from '../../cache/hash.ts'
 import { findLeftovers } from '../../cache/leftovers.ts'
 import { Outputs } from '../../cache/outputs.ts'
@@ -9,9 +7,8 @@ import { isLog } from '../../config/command-options.ts'
 import type { Scope } from '../../config/placeholders.ts'
 import { outputSet } from '../../config/task-files.ts'
 import type { Task } from '../../config/task.ts'
-import { absolute, isFile, relative } from '../../files/paths.ts'
+import { absolute, relative } from '../../files/paths.ts'
 import { nextTurn } from '../../support/async.ts'
-import { decode } from '../../support/encoding.ts'
 import { quietly, Refusal } from '../../support/errors.ts'
 import { completion, completionOf, type Completion } from '../events.ts'
 import { succeeded } from '../execution.ts'
@@ -19,8 +16,9 @@ import type { Hub } from '../hub.ts'
 import { matchesNothing, type Inputs } from '../inputs.ts'
 import type { Changes } from '../journal.ts'
 import { observe } from '../observe.ts'
-import { plan, resolvePath, type Plan } from '../plan.ts'
+import { plan, type Plan } from '../plan.ts'
 import { masker, refused, reportError, type Outcome } from '../verdict.ts'
+import { readDepfile } from './depfile.ts'
 import { Memo, type Hit } from './memo.ts'
 import { moduleContent, OutputFile, outputLimit } from './module-output.ts'
 import type { Workers } from './workers.ts'
@@ -196,7 +194,7 @@ export class Job {
       }
       if (succeeded(outcome)) {
         if (output) outcome = { ...outcome, bytes: moduleContent(task, output.path, outcome.bytes) }
-        reads.push(...readDepfile(task, planned))
+        reads.push(...readDepfile(task, planned, hub))
       }
     } catch (error) {
       const report = { ...reportError(error), command: masker(planned.declaredEnv)(planned.display) }
@@ -235,11 +233,4 @@ export class Job {
 /** A change to the script or to a file from the depfile may affect every input. */
 function isPartial(changes: Changes, isInput: (file: string) => boolean): boolean {
   return changes.size > 0 && [...changes.keys()].every(isInput)
-}
-
-function readDepfile({ options }: Task, { scope, place }: Plan): string[] {
-  if (!options.depfile) return []
-  const file = resolvePath(options.depfile, scope)
-  if (!isFile(file)) throw new Refusal(`did not write its "depfile", ${file}`)
-  return parseDepfile(decode(readFileSync(file))).map((name) => absolute(place.cwd, name))
 }
