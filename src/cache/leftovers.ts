@@ -1,4 +1,6 @@
 import path from 'node:path'
+import type { Touch } from './file-state.ts'
+import type { Outputs } from './outputs.ts'
 
 function words(file: string): string {
   return `-${path
@@ -12,13 +14,21 @@ function stem(file: string): string {
 }
 
 /**
- * Among outputs that a run did not write again, those named after an input that is gone and after none that
- * is left: `user_pb.ts` without `user.proto`. Any other may be one that the tool found no need to write.
+ * The task's earlier outputs that a run did not write again and that are named after an input that is gone, and
+ * after none that is left: `user_pb.ts` without `user.proto`. Any other may be one that needed no writing.
  */
-export function findLeftovers(untouched: string[], removedInputs: string[], inputs: () => readonly string[]): string[] {
-  if (untouched.length === 0 || removedInputs.length === 0) return []
-  const [gone, left] = [new Set(removedInputs.map(stem)), new Set(inputs().map(stem))]
-  return untouched.filter((file) => {
+export function findLeftovers(
+  outputs: Outputs,
+  changes: ReadonlyMap<string, Touch>,
+  inputs: Iterable<string>,
+): string[] {
+  const removed = [...changes].flatMap(([file, { after }]) => (after ? [] : file))
+  const untouched = removed.length > 0 ? outputs.disposable.filter((file) => !outputs.isFresh(file)) : []
+  const hasNews = (touches: ReadonlyMap<string, Touch>): boolean => [...touches.values()].some(({ before }) => !before)
+  // A tool whose outputs are named after its inputs makes a new one for an input that was renamed.
+  if (untouched.length === 0 || (hasNews(changes) && !hasNews(outputs.touched))) return []
+  const [gone, left] = [new Set(removed.map(stem)), new Set([...inputs].map(stem))]
+  const named = untouched.filter((file) => {
     const name = words(file)
     // The longest start of the name that is some input's name decides.
     for (let end = name.length; end > 2; end = name.lastIndexOf('-', end - 2) + 1) {
@@ -27,4 +37,6 @@ export function findLeftovers(untouched: string[], removedInputs: string[], inpu
     }
     return false
   })
+  // A run that seems to have no result at all has more likely found its one result up to date.
+  return named.length === outputs.files.size && left.size > 0 ? [] : named
 }

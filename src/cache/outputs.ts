@@ -8,10 +8,10 @@ import { contentId, readState, sameContent, sameStamp, type FileState, type Touc
 import { sha256 } from './hash.ts'
 
 /**
- * Who wrote a file that matches `outputs`. Only the task's own are ever replaced or deleted. `'unsure'` is for
- * another's file that changed during one run, which a person may have saved. A second run settles it.
+ * Who wrote a file that matches `outputs`. Only those that the task created are ever replaced or deleted.
+ * `'shared'` is for one that it found there and wrote to, which may be a source that it formats.
  */
-export type Writer = 'task' | 'unsure' | 'other'
+export type Writer = 'task' | 'shared' | 'other'
 
 export interface OutputState extends FileState {
   writer: Writer
@@ -71,9 +71,18 @@ export class Outputs {
     return this.known.get(file)?.writer === 'task'
   }
 
-  /** It is part of the result of the run at hand. */
+  isShared(file: string): boolean {
+    return this.known.get(file)?.writer === 'shared'
+  }
+
+  /** It is the task's own, and part of the result of the run at hand. */
   isFresh(file: string): boolean {
-    return this.touched.has(file) || this.certain.has(file)
+    return this.isOwn(file) && (this.touched.has(file) || this.certain.has(file))
+  }
+
+  /** Whether a file was written again with the same content, as by a tool that writes all its files each time. */
+  get hasIdleWrites(): boolean {
+    return [...this.touched.values()].some(({ before, after }) => before && sameContent(before, after))
   }
 
   /** The task wrote it, and nobody has changed it since. */
@@ -100,10 +109,7 @@ export class Outputs {
       if (isTouched) this.touched.set(file, { before: (this.touched.get(file) ?? { before }).before, after })
       if (!after) continue
       let writer: Writer = known && sameContent(known, after) ? known.writer : 'other'
-      if (isTouched) {
-        const isForeign = before && (known?.writer ?? 'other') === 'other' && !sameContent(before, after)
-        writer = isForeign ? 'unsure' : 'task'
-      }
+      if (isTouched) writer = !before || known?.writer === 'task' ? 'task' : 'shared'
       if (isCertain(file)) this.certain.add(file)
       this.known.set(file, { ...after, writer: this.certain.has(file) ? 'task' : writer })
     }

@@ -64,6 +64,9 @@ export function restore(entry: Entry, outputs: Outputs, beforeWriting: () => voi
     if (isTaken || foldersTo(file, set).some((folder) => linkStat(folder)?.isDirectory() === false)) return false
   }
 
+  // Nobody can say whether a run would leave such a file.
+  if ([...files.keys()].some((file) => outputs.isShared(file) && !wanted.has(file) && !kept.has(file))) return false
+
   const staged = new Map<string, string>()
   try {
     // Damage shows while staging, before any output has changed.
@@ -75,6 +78,6 @@ export function restore(entry: Entry, outputs: Outputs, beforeWriting: () => voi
   } finally {
     for (const temporary of staged.values()) rmSync(temporary, { force: true })
   }
-  outputs.account((file) => wanted.has(file))
+  outputs.account(() => false)
   return true
 }

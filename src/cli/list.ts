@@ -20,7 +20,7 @@ export function listTasks(loaded: Loaded[], { json }: Flags): void {
   })
   if (json) return console.log(JSON.stringify({ tasks }, null, 2))
   const blocks = tasks.map(({ name, kind, hook, command, inputs, outputs, dependsOn, cache }) => {
-    const traits = [kind !== 'command' && kind, hook, cache && 'cached'].filter(Boolean).join(', ')
+    const traits = [kind !== 'command' && kind, hook, cache && 'cacheable'].filter(Boolean).join(', ')
     const lists = Object.entries({ reads: inputs, writes: outputs, after: dependsOn }).filter(
       ([, list]) => list.length > 0,
     )

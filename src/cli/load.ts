@@ -16,7 +16,7 @@ export interface Loaded extends Config {
   project: Project
 }
 
-const CONFIG_FILES = ['vite', 'rollup', 'rolldown'].flatMap((host) =>
+const CONFIG_FILES = ['vite', 'astro', 'rollup', 'rolldown'].flatMap((host) =>
   ['js', 'mjs', 'ts', 'cjs', 'mts', 'cts'].map((extension) => `${host}.config.${extension}`),
 )
 

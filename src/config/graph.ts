@@ -10,6 +10,8 @@ export interface Edge {
   name: string
   /** Named in `dependsOn`, as against inferred from inputs and outputs. */
   isDeclared: boolean
+  /** The patterns could meet in some file, but neither lies inside the other. */
+  isDoubtful?: boolean
 }
 
 export interface Graph {
@@ -59,6 +61,7 @@ export function buildGraph(tasks: Task[], project: Project, scripts?: (task: Tas
   const writes = (task: Task): boolean => task.outputs.length + task.resultFiles.length > 0
   if (tasks.length < 2 || !tasks.some(writes)) return { dependencies, cycles }
   const all = tasks.map((task) => ({ task, ...taskFiles(task, { project }) }))
+  const likely: [Task, string][] = []
   const possible: [Task, string][] = []
   for (const { task, inputs, sources, stdin } of all) {
     const read = [inputs, sources, stdin, scripts?.(task)].filter((set) => set !== undefined)
@@ -68,11 +71,34 @@ export function buildGraph(tasks: Task[], project: Project, scripts?: (task: Tas
       const found = read.map((set) => overlap(writer.outputs, set))
       const { name } = writer.task
       const fix = `What "${task.name}" reads overlaps "outputs" of "${name}". Narrow one of them, or leave files out with "!".`
-      if (found.includes('certain')) link(task, name, false, fix)
+      // The template of `each` covers more than it writes, so a cycle through it may be none.
+      if (found.includes('certain') && writer.task.kind === 'each') likely.push([task, name])
+      else if (found.includes('certain')) link(task, name, false, fix)
       else if (found.includes('possible')) possible.push([task, name])
     }
   }
   // Two tasks that read `src/**/*.a` and `src/**/*.b` and write below `src` could each feed the other, but do not.
-  for (const [task, name] of possible) link(task, name, false)
+  for (const [task, name] of likely) link(task, name, false)
+  for (const [task, name] of possible) {
+    const edges = dependencies.get(task.name)!
+    const known = edges.length
+    link(task, name, false)
+    if (edges.length > known) edges.at(-1)!.isDoubtful = true
+  }
   return { dependencies, cycles }
+}
+
+/** For each command whose outputs overlap another's, the name of the first task of their group. */
+export function sharedOutputs(tasks: Task[], outputsOf: (task: Task) => FileSet): Map<string, string> {
+  const groups = new Map<string, string>()
+  const writers = tasks.filter((task) => task.kind === 'command' && task.outputs.length + task.resultFiles.length > 0)
+  for (const [index, task] of writers.entries()) {
+    for (const other of writers.slice(0, index)) {
+      if (overlap(outputsOf(other), outputsOf(task)) !== 'certain') continue
+      const [group, merged] = [groups.get(other.name) ?? other.name, groups.get(task.name)]
+      for (const [name, old] of groups) if (old === merged) groups.set(name, group)
+      groups.set(other.name, group).set(task.name, group)
+    }
+  }
+  return groups
 }

@@ -1,8 +1,8 @@
-import { FileSet } from '../files/file-set.ts'
+import { FileSet, type Membership } from '../files/file-set.ts'
 import { escapeGlob, normalizeGlob } from '../files/glob.ts'
 import { absolute } from '../files/paths.ts'
 import { quietly } from '../support/errors.ts'
-import { parseTemplate, valuesOf, type Placeholder, type Scope } from './placeholders.ts'
+import { parseTemplate, placeholdersIn, valuesOf, type Placeholder, type Scope } from './placeholders.ts'
 import type { Task } from './task.ts'
 
 function wildcardFor({ modifier }: Placeholder, isLast: boolean): string {
@@ -49,15 +49,17 @@ export interface TaskFiles {
   outputs: FileSet
 }
 
-export function taskFiles(task: Task, scope: Scope, cacheDir?: string): TaskFiles {
+/** `written` is what to leave out of the inputs, where more is known of that than `outputs` says. */
+export function taskFiles(task: Task, scope: Scope, cacheDir?: string, written?: Membership): TaskFiles {
   const { root, outDir } = scope.project
   const outputs = outputSet(task, scope)
   const side = new FileSet(root, pathPatterns(task.sideFiles, scope), { isExact: true })
   const avoid = [cacheDir, outDir].filter((folder) => folder !== undefined).map((folder) => absolute(folder))
   const { stdin } = task.options
-  const stdinFiles = typeof stdin === 'object' && 'file' in stdin && task.sources.length === 0 ? [stdin.file] : []
+  const stdinFile = typeof stdin === 'object' && 'file' in stdin ? stdin.file : undefined
+  const stdinFiles = stdinFile && !placeholdersIn(stdinFile).some(({ name }) => name === 'file') ? [stdinFile] : []
   return {
-    inputs: new FileSet(root, globPatterns(task.inputs, scope), { except: [outputs, side], avoid }),
+    inputs: new FileSet(root, globPatterns(task.inputs, scope), { except: [written ?? outputs, side], avoid }),
     sources: new FileSet(root, globPatterns(task.sources, scope), { except: [side], avoid }),
     stdin: new FileSet(root, pathPatterns(stdinFiles, scope)),
     outputs,

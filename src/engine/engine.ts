@@ -1,9 +1,10 @@
-import { buildGraph } from '../config/graph.ts'
+import { buildGraph, sharedOutputs } from '../config/graph.ts'
 import type { Project } from '../config/context.ts'
 import { taskFiles, type TaskFiles } from '../config/task-files.ts'
 import type { Hook } from '../config/task-options.ts'
 import type { Task } from '../config/task.ts'
 import { FileSet } from '../files/file-set.ts'
+import { stat } from '../files/paths.ts'
 import { standBy } from '../process/launch.ts'
 import { afterPoll, Limiter } from '../support/async.ts'
 import type { Failure } from './error.ts'
@@ -45,9 +46,14 @@ export class Engine {
     const scripts = (task: Task): FileSet => FileSet.of(ownScripts(task.options, { project }))
     for (const [name, edges] of buildGraph(tasks, project, scripts).dependencies) {
       for (const edge of edges) {
-        this.runner(name).dependencies.push({ runner: this.runner(edge.name), isDeclared: edge.isDeclared })
+        this.runner(name).dependencies.push({ ...edge, runner: this.runner(edge.name) })
         this.runner(edge.name).dependents.push(this.runner(name))
       }
+    }
+    const { turns } = this.hub
+    const groups = tasks.length > 1 ? sharedOutputs(tasks, (task) => this.filesOf(task).outputs) : []
+    for (const [task, name] of groups) {
+      turns.set(task, [...turns.values()].find((turn) => turn.name === name) ?? { name, limiter: new Limiter(1) })
     }
     this.listen({
       handle: (event) => {
@@ -89,6 +95,13 @@ export class Engine {
     return this.files.get(task) ?? this.files.set(task, taskFiles(task, { project: this.project })).get(task)!
   }
 
+  /** Whether the file is one of the task's outputs, or may be about to be. */
+  writes(task: Task, file: string): boolean {
+    if (!this.filesOf(task).outputs.has(file)) return false
+    const { performer, busy } = this.runner(task.name)
+    return task.kind !== 'each' || performer.inputs.writes(file) || (busy !== undefined && !stat(file))
+  }
+
   /** Runs the hook's tasks and what they depend on, and gives the failures that should fail the build. */
   runHook(hook: Hook, outDir?: string): Promise<Failure[]> {
     const { hub } = this
@@ -104,6 +117,8 @@ export class Engine {
       hub.project = hub.settings.project
       if (hub.settings.watch) runners.push(...(await this.follow(runners)))
       for (const runner of runners) {
+        // What kept a service from starting, such as a port in use, is no input and may have passed.
+        if (runner.task.kind === 'service' && runner.state === 'failed') runner.request({})
         if (runner.task.hook === hook) runner.ensure()
         runner.poke()
       }
@@ -158,8 +173,7 @@ export class Engine {
   hostChanged(file: string): void {
     for (const runner of this.isArmed && !this.isClosed ? this.all : []) {
       const { performer } = runner
-      if (!performer.takesAnyFile || performer.inputs.files.outputs.has(file) || performer.inputs.found.named.has(file))
-        continue
+      if (!performer.takesAnyFile || performer.inputs.writes(file) || performer.inputs.found.named.has(file)) continue
       performer.inputs.suspect(file)
       runner.noticeActivity()
     }

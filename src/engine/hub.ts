@@ -44,6 +44,9 @@ export class Hub {
   round = 0
   private made: { cache?: Cache; tools?: Tools } = {}
 
+  /** For tasks whose outputs overlap: one turn at a time, so that each file is credited to its writer. */
+  readonly turns = new Map<string, { name: string; limiter: Limiter }>()
+
   constructor(settings: Settings) {
     this.settings = settings
     this.project = settings.project
@@ -82,7 +85,7 @@ export class Hub {
   async lock(task: Task, signal: AbortSignal, file = ''): Promise<() => void> {
     if (!this.leavesTraces(task) || !this.cache || this.settings.isDry) return () => {}
     let isSaid = file !== ''
-    return this.cache.lock(`${task.name}\0${file}`, signal, (pid) => {
+    return this.cache.lock(`${this.turns.get(task.name)?.name ?? task.name}\0${file}`, signal, (pid) => {
       if (!isSaid)
         this.emit({ type: 'notice', level: 'info', message: `${task.name} waits for its run in process ${pid}` })
       isSaid = true

@@ -1,11 +1,14 @@
+import type { Touch } from '../cache/file-state.ts'
 import { Snapshot, type WalkHooks } from '../cache/snapshot.ts'
 import { saveIndex, StampIndex } from '../cache/stamp-index.ts'
 import { cacheFolder } from '../cache/cache.ts'
 import { taskFiles, type TaskFiles } from '../config/task-files.ts'
 import type { Task } from '../config/task.ts'
 import { relative, stat } from '../files/paths.ts'
+import { linkStat } from '../files/walk.ts'
 import { Watcher } from '../files/watcher.ts'
 import { afterPoll } from '../support/async.ts'
+import { Claims } from './claims.ts'
 import type { Hub } from './hub.ts'
 import { Journal } from './journal.ts'
 import { ownScripts } from './plan.ts'
@@ -31,6 +34,7 @@ export class Inputs {
 
   private readonly task: Task
   private readonly hub: Hub
+  private readonly claims: Claims | undefined
   private onActivity: (() => void) | undefined
   private readonly pending = new Set<string>()
   private watcher: Watcher | undefined
@@ -44,9 +48,18 @@ export class Inputs {
     this.task = task
     this.hub = hub
     const hasGlobs = task.inputs.length + task.sources.length > 0
-    this.files = taskFiles(task, { project }, hasGlobs ? cacheFolder(project.root, settings.options.cache) : undefined)
+    const cacheDir = hasGlobs ? cacheFolder(project.root, settings.options.cache) : undefined
+    const files = taskFiles(task, { project }, cacheDir)
+    const sources = (this.sources = new Snapshot(project.root, task.kind === 'each' ? [files.sources] : []))
+    this.claims = task.kind === 'each' ? new Claims(task, project, sources) : undefined
+    const outputs = {
+      has: (file: string) => this.writes(file),
+      get signature() {
+        return [files.outputs.signature, sources.digest]
+      },
+    }
+    this.files = this.claims ? taskFiles(task, { project }, cacheDir, outputs) : files
     this.shared = new Snapshot(project.root, [this.files.inputs, this.files.stdin])
-    this.sources = new Snapshot(project.root, task.kind === 'each' ? [this.files.sources] : [])
     this.found = new Snapshot(project.root)
     if (settings.watch || hasGlobs || task.isCacheable) {
       for (const script of ownScripts(task.options, { project })) this.shared.named.add(script)
@@ -69,8 +82,14 @@ export class Inputs {
     else this.useEvents()
   }
 
+  /** Whether the file is one of the task's outputs. */
+  writes(file: string): boolean {
+    return this.files.outputs.has(file) && (this.claims?.has(file) ?? true)
+  }
+
+  /** The sources come first, because their outputs are no shared inputs. */
   private get snapshots(): Snapshot[] {
-    return [this.shared, this.sources, this.found]
+    return [this.sources, this.shared, this.found]
   }
 
   private get indexes(): [Snapshot, string][] {
@@ -87,10 +106,14 @@ export class Inputs {
 
   private listenTo(snapshot: Snapshot): void {
     snapshot.onTouch = (file, touch) => {
-      const now = Date.now()
       if (snapshot === this.shared) this.sharedWrites++
-      this.journal.record(file, touch, this.hub.lineage.at(Math.min(now, touch.after?.ctime ?? now)))
+      this.note(file, touch)
     }
+  }
+
+  private note(file: string, touch: Touch): void {
+    const now = Date.now()
+    this.journal.record(file, touch, this.hub.lineage.at(Math.min(now, touch.after?.ctime ?? now)))
   }
 
   private useEvents(): void {
@@ -163,12 +186,18 @@ export class Inputs {
     // Linux queues an event during the write itself. Other systems report it some time later.
     const isExact = process.platform === 'linux' && !this.poller
     if (this.watcher && this.isScanned) await afterPoll()
+    const isKnown = (file: string): boolean =>
+      this.journal.recent.has(file) || this.snapshots.some(({ files }) => files.has(file))
+    const strangers = isExact && this.isScanned ? [...this.pending].filter((file) => !isKnown(file)) : []
     if (this.needsScan || !this.onActivity || this.events > BURST || (isThorough && !isExact)) this.scan()
     else {
       for (const file of this.pending) {
         for (const snapshot of this.snapshots) if (snapshot.covers(file)) snapshot.look(file, this.hooks)
       }
     }
+    // A file that came and went before anyone looked may still have been read by a run.
+    for (const file of strangers)
+      if (!isKnown(file) && !linkStat(file)) this.note(file, { before: undefined, after: undefined })
     this.pending.clear()
     this.events = 0
     this.isScanned = true
@@ -196,7 +225,8 @@ export class Inputs {
   /** Notes a write to a file from before it was followed. */
   suspect(file: string): void {
     const after = this.follow(file)
-    if (!this.journal.recent.has(file)) this.found.onTouch!(file, { before: undefined, after })
+    if (!this.journal.recent.has(file)) this.note(file, { before: undefined, after })
+    this.journal.recent.get(file)!.isSuspect = true
   }
 
   /** Drops all other files from `found`. */

@@ -28,6 +28,11 @@ export class Journal {
   /** Files that the last run seems to have written without changing them, as a formatter does. */
   private rewritten = new Set<string>()
 
+  /** Whether files came and went in the last run, as a tool's scratch files do. */
+  private hadScratch = false
+  /** Changes for which the task was left out. They call for no run, but belong to the next. */
+  private deferred: Changes = new Map()
+
   record(file: string, { before, after }: Touch, cause: () => Chain): void {
     const earlier = this.recent.get(file)
     if (earlier) Object.assign(earlier, { after, causes: [earlier.causes[0], cause] })
@@ -37,6 +42,16 @@ export class Journal {
   /** The changes that call for a run. */
   get due(): Map<string, Change> {
     return new Map([...this.recent].filter(([, change]) => change.isSuspect || isChange(change)))
+  }
+
+  /** Whether something has changed during this run that the task is not known to do itself. */
+  get hasNews(): boolean {
+    return [...this.due].some(([file, { before }]) => !this.rewritten.has(file) && (before || !this.hadScratch))
+  }
+
+  isScratch(file: string): boolean {
+    const change = this.recent.get(file)
+    return this.hadScratch && change !== undefined && !change.before && !change.after
   }
 
   /** The changes from the last good run to the start of this attempt. */
@@ -51,17 +66,26 @@ export class Journal {
       this.sinceGood.set(file, { before: (this.sinceGood.get(file) ?? { before }).before, after })
     }
     this.recent.clear()
-    return due
+    const all = new Map([...this.deferred, ...due])
+    this.deferred = new Map()
+    return all
+  }
+
+  defer(): void {
+    this.deferred = this.begin()
   }
 
   end(isGood: boolean): void {
     if (isGood) this.sinceGood.clear()
     const rewritten = new Set<string>()
+    let hasScratch = false
     for (const [file, change] of this.recent) {
+      const isFleeting = !change.before && !change.after
+      hasScratch ||= isFleeting
       if (!change.before || !isChange(change)) rewritten.add(file)
-      // One that came and went is a scratch file.
-      change.isSuspect = change.before !== undefined && !this.rewritten.has(file)
+      change.isSuspect = isFleeting ? !this.hadScratch : !this.rewritten.has(file)
     }
+    this.hadScratch = hasScratch
     this.rewritten = rewritten
   }
 }

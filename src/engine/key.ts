@@ -33,6 +33,10 @@ function placeless({ scope, place }: Plan): (text: string) => string {
       .replace(/(['"])([\w./:=,+@%-]*\0[\w./:=,+@%\0-]*)\1/g, '$2')
 }
 
+function hostValues({ scope: { project } }: Plan): string[] {
+  return [project.mode, project.outDir, project.publicDir, project.config].map((value) => value ?? '')
+}
+
 function programsOf({ stages, options, place }: Plan): string[] {
   const inShell = stages.some(({ isShell }) => isShell) ? namedPrograms(options).programs : []
   return [
@@ -63,7 +67,6 @@ export function keyParts(task: Task, plan: Plan, inputs: Inputs, attempt: Attemp
 
   const { stdin, stdout, stderr, encoding, exitCodes, failOn, answers, uid, gid, matchers, onEvent, progress } = options
   const { as, extension, maxOutput, depfile, worker } = task.options
-  const { mode, outDir, publicDir, config } = scope.project
   const bytes = typeof stdin === 'object' && 'bytes' in stdin ? sha256(stdin.bytes) : undefined
   const programs = programsOf(plan)
   return {
@@ -78,7 +81,7 @@ export function keyParts(task: Task, plan: Plan, inputs: Inputs, attempt: Attemp
     file: hash(read(scope.file)),
     inputs: attempt.digest,
     dependencies: hash([...attempt.dependencies]),
-    host: hash(readsHost ? [mode, outDir, publicDir, config] : undefined),
+    host: hash(readsHost ? hostValues(plan) : undefined),
   }
 }
 
@@ -90,8 +93,8 @@ export function keyOf(parts: KeyParts): string {
 export function keyWithReads(key: string, reads: readonly string[], inputs: Inputs, plan: Plan): string {
   if (reads.length === 0) return key
   const states = reads.map((name) => inputs.follow(absolute(plan.place.root, name)))
-  const mode = states.some((state) => state?.namesHost) && plan.scope.project.mode
-  return sha256(JSON.stringify([key, reads, states.map((state) => state && contentId(state)), mode]))
+  const host = states.some((state) => state?.namesHost) && hostValues(plan).map(placeless(plan))
+  return sha256(JSON.stringify([key, reads, states.map((state) => state && contentId(state)), host]))
 }
 
 export const PART_REASONS: Record<string, string> = {

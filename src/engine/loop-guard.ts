@@ -53,7 +53,7 @@ export class LoopGuard {
 
 export function halted(file: string | undefined, root: string): Refusal {
   const name = file ? relative(root, file) : 'the result of a dependency'
-  const fix = `Add it to "outputs" of the task that writes it, or leave it out of "inputs" with "!${name}".\n`
+  const fix = `If a task generates it, add it to that task's "outputs". Else leave it out of "inputs" with "!${name}".\n`
   return new Refusal(
     `was halted, because each of its runs changes ${name}, which runs it again`,
     `${file ? fix : ''}Your next edit starts the task again.`,

@@ -76,12 +76,12 @@ export class Performer {
   }
 
   skip(): void {
-    this.made?.shop.inputs.journal.begin()
+    this.made?.shop.inputs.journal.defer()
   }
 
   async hasChangedMeanwhile(): Promise<boolean> {
     await this.inputs.sync()
-    return this.inputs.journal.due.size > 0
+    return this.inputs.journal.hasNews
   }
 
   async perform(order: Order): Promise<Completion> {
@@ -91,12 +91,11 @@ export class Performer {
       await this.made.shop.workers.close()
       this.made = undefined
     }
-    const release = task.kind === 'convert' ? undefined : await hub.lock(task, order.signal)
-    try {
-      return await this.attempt(order)
-    } finally {
-      release?.()
+    const locked = async (): Promise<Completion> => {
+      const release = task.kind === 'convert' ? undefined : await hub.lock(task, order.signal)
+      return this.attempt(order).finally(release)
     }
+    return hub.turns.get(task.name)?.limiter.run(locked) ?? locked()
   }
 
   private async attempt(order: Order): Promise<Completion> {
@@ -118,7 +117,9 @@ export class Performer {
       },
       async review() {
         if (task.isCacheable) await inputs.sync(true)
-        const isSound = !order.isTainted() && ![...journal.recent.keys()].some((file) => shared.covers(file))
+        const isSound =
+          !order.isTainted() &&
+          ![...journal.recent.keys()].some((file) => shared.covers(file) && !journal.isScratch(file))
         return (files) => isSound && !files.some((file) => journal.recent.has(file))
       },
     }

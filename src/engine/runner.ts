@@ -1,3 +1,4 @@
+import type { Edge } from '../config/graph.ts'
 import type { Task } from '../config/task.ts'
 import { abort, pause } from '../support/async.ts'
 import { completion, completionOf, isGood, type Completion, type TaskState } from './events.ts'
@@ -9,12 +10,12 @@ import type { CTRL_C } from './observe.ts'
 import { Performer, type Order } from './performer.ts'
 import { callOption, contextFor } from './plan.ts'
 import { refused } from './verdict.ts'
+import { startServices } from './service-needs.ts'
 import { RESTART } from './work/service.ts'
 import { Blocked } from './work/work.ts'
 
-export interface Dependency {
+export interface Dependency extends Edge {
   runner: Runner
-  isDeclared: boolean
 }
 
 export interface Demand {
@@ -46,7 +47,7 @@ export class Runner {
   private isDue = false
   private isFollowing = false
   /** Why it has to run although its inputs and dependencies look the same. */
-  private owed: string | undefined
+  private owed: { reason: string; chain: Chain } | undefined
   /** The results of its dependencies that the last attempt saw. */
   private seen: Map<string, string> | undefined
   private round = -1
@@ -159,7 +160,7 @@ export class Runner {
   }
 
   private blocked(name: string): Completion {
-    this.owed = `${name} changed`
+    this.owed = { reason: `${name} changed`, chain: new Map() }
     return this.stopper.signal.aborted
       ? completion('stopped')
       : completion('skipped', { reason: `${name} did not succeed` })
@@ -199,7 +200,7 @@ export class Runner {
       ({ runner: { task } }) => results.get(task.name) !== seen.get(task.name),
     )?.runner
     if (changed) return { reason: `${changed.task.name} changed`, chain: changed.cause }
-    return this.owed === undefined ? undefined : { reason: this.owed, chain: new Map() }
+    return this.owed
   }
 
   /** The order for a run that a change calls for, unless it has to wait or is part of a loop. */
@@ -240,7 +241,9 @@ export class Runner {
     }
     await this.awaitDependencies()
     if (stopper.signal.aborted) return
-    const lacking = this.dependencies.find(({ runner }) => runner.last && runner.last.digest === undefined)
+    // A converter's glob could match in nearly any task's outputs, and its files seldom come from there.
+    const needed = this.dependencies.filter(({ isDoubtful }) => !isDoubtful || task.kind !== 'convert')
+    const lacking = needed.find(({ runner }) => runner.last && runner.last.digest === undefined)
     if (lacking) throw new Blocked(lacking.runner.task.name)
 
     const order: Order = {
@@ -249,14 +252,14 @@ export class Runner {
       isRequested: demand !== undefined,
       signal: stopper.signal,
       dependencies: (this.seen = this.results),
-      prepare: () => this.startServices(),
+      prepare: () => startServices(this, stopper.signal),
       isTainted: () => this.owed !== undefined,
       began: () => {
         this.cause = this.guard.extend(cause.chain)
         this.setState('running')
         if (task.kind === 'service' && !hub.settings.keepsServices) return
         for (const dependent of this.dependents)
-          if (dependent.isPerforming) dependent.owed = `${task.name} ran meanwhile`
+          if (dependent.isPerforming) dependent.owed = { reason: `${task.name} ran meanwhile`, chain: this.cause }
       },
     }
     this.owed = undefined
@@ -264,7 +267,7 @@ export class Runner {
     const result = await this.performer.perform(order).finally(() => (this.isPerforming = false))
     const hasChanges = this.performer.inputs.journal.due.size > 0
     this.guard.noteEnd(!hasChanges && result.state !== 'cached')
-    if (this.isInterrupted && !isGood(result)) this.owed = 'interrupted'
+    if (this.isInterrupted && !isGood(result)) this.owed = { reason: 'interrupted', chain: this.cause }
     this.isInterrupted = false
     this.conclude(result)
     if (this.isFollowing && (this.owed || hasChanges)) this.isDue = true
@@ -276,16 +279,6 @@ export class Runner {
     if (typeof apply !== 'function') return apply === undefined || apply === project.command
     await this.performer.inputs.sync()
     return Boolean(await callOption('apply', apply, contextFor(this.performer.scope(), project.root)))
-  }
-
-  /** Where services are not kept up, they start only for a command that is really going to run. */
-  private async startServices(): Promise<void> {
-    for (const { runner, isDeclared } of this.dependencies) {
-      if (!isDeclared || runner.task.kind !== 'service' || runner.state === 'skipped') continue
-      if (runner.performer.needService()) runner.request({ reason: `${this.task.name} needs it` })
-      await runner.busy
-      if (runner.state !== 'ready') throw new Blocked(runner.task.name)
-    }
   }
 
   private conclude(result: Completion): void {

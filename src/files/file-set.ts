@@ -6,9 +6,11 @@ import { STAGING_SUFFIX } from './staging.ts'
 const TOOL_FOLDERS = /(?:^|\/)(node_modules|\.git|\.venv|__pycache__)(?:\/|$)/
 const EDITOR_FILES = /(?:~|\.sw[a-px]|___jb_\w+___|\.crswap)$|(?:^|\/)(?:\.#[^/]*|4913|\.DS_Store)$/
 
+export type Membership = Pick<FileSet, 'has' | 'signature'>
+
 export interface FileSetOptions {
   /** Sets whose files are not in this one. */
-  except?: readonly FileSet[]
+  except?: readonly Membership[]
   /** Folders that a wildcard passes over, such as the host's output folder. */
   avoid?: readonly string[]
   /** For outputs: every file that matches counts, whatever its name. */

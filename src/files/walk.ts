@@ -39,10 +39,10 @@ export function walk(set: FileSet, visitor: Visitor, followsLinks: boolean): voi
       const file = start + entry.name
       const below = prefix + entry.name
       const isFollowed = followsLinks && entry.isSymbolicLink()
+      if (isFollowed && (set.enters(glob, file, below) || set.takes(glob, file, below))) visitor.link?.(file)
       if (entry.isDirectory() || (isFollowed && stat(file)?.isDirectory())) {
         if (set.enters(glob, file, below)) descend(glob, file, `${below}/`, stat(file), [...above, id])
       } else if (set.takes(glob, file, below)) {
-        if (isFollowed) visitor.link?.(file)
         visit(file, followsLinks ? stat(file) : linkStat(file))
       }
     }

@@ -1,11 +1,13 @@
 import path from 'node:path'
 import type { Hook } from '../config/task-options.ts'
+import type { Task } from '../config/task.ts'
 import { Engine } from '../engine/engine.ts'
 import { hostError } from './host-error.ts'
 import { isWithin } from '../files/paths.ts'
 import { Reporter, type Log } from '../report/reporter.ts'
 import { mrmime } from '../support/libraries.ts'
 import { rollupProject, viteLog, viteProject } from './project.ts'
+import { processWideSet } from './registry.ts'
 import { folderOf, Round, viteOutputs, type OutputOptions } from './round.ts'
 import type { Asset, Config, HookContext, Session } from './session.ts'
 import { SignalFile } from './signal-file.ts'
@@ -19,6 +21,18 @@ export interface Forecast {
   isApp: boolean
 }
 
+/** The builds that are at their `writeBundle` hooks. */
+const writing = processWideSet<BuildSession>('writing')
+
+/** SvelteKit builds the client from within the server's `writeBundle`, with the same config. That is one build. */
+export function outerBuild({ tasks }: Config, { environment }: HookContext): BuildSession | undefined {
+  const { configFile } = environment?.getTopLevelConfig() ?? {}
+  const names = (list: readonly Task[]): string => list.map(({ name }) => name).join('\0')
+  return [...writing].find(
+    ({ engine }) => configFile && engine.project.config === configFile && names(engine.tasks) === names(tasks),
+  )
+}
+
 /** One build, or all the builds of one watcher. */
 export class BuildSession implements Session {
   readonly engine: Engine
@@ -28,6 +42,8 @@ export class BuildSession implements Session {
   private readonly signal: SignalFile | undefined
   /** Rolldown's context works only during its hook, so the latest one is used. */
   private context: HookContext
+  /** What the user's `onwarn` threw. It belongs to the hook, not in the middle of the engine. */
+  private readonly thrown: unknown[] = []
   private hasChanged = false
   private hasStarted = false
   /** Set in a `buildStart` that the signal did not ask for, where outputs or environments are watched apart. */
@@ -54,7 +70,13 @@ export class BuildSession implements Session {
         : undefined
     const log: Log = {
       ...(config ? viteLog(config) : { info, output: info, ownsScreen: true }),
-      warn: (message, place) => this.context.warn({ message, ...place }),
+      warn: (message, place) => {
+        try {
+          this.context.warn({ message, ...place })
+        } catch (error) {
+          this.thrown.push(error)
+        }
+      },
       error: undefined,
     }
     this.engine.listen(new Reporter(log, project.root))
@@ -74,6 +96,12 @@ export class BuildSession implements Session {
     this.context = context
     const failures = await this.engine.runHook(hook, outDir)
     if (failures.length > 0) throw hostError(failures, this.engine)
+    if (this.thrown.length > 0) throw this.thrown.splice(0)[0]
+    if (this.engine.isClosed && !this.isWatching && hook !== 'buildError') {
+      throw new Error(
+        'Another build with the same plugin object has stopped the tasks. Call subprocess() once for each.',
+      )
+    }
   }
 
   /** From `buildStart`, which some hosts call for each output and environment. */
@@ -113,11 +141,19 @@ export class BuildSession implements Session {
     await (this.round.ended ??= this.guard(context, this.runHook(context, 'buildEnd')))
   }
 
+  beginWriting(): void {
+    writing.add(this)
+  }
+
   async finishOutput(context: HookContext, options: OutputOptions, isWritten: boolean): Promise<void> {
-    const { round } = this
     const folder = folderOf(options)
-    if (!round.finishOutput(folder) || !isWritten || round.folders.has(folder)) return
-    round.folders.add(folder)
+    writing.delete(this)
+    if (this.round.finishOutput(folder) && isWritten) await this.finishFolder(context, folder)
+  }
+
+  async finishFolder(context: HookContext, folder: string): Promise<void> {
+    if (this.round.folders.has(folder)) return
+    this.round.folders.add(folder)
     await this.guard(context, this.runHook(context, 'writeBundle', folder))
   }
 
@@ -173,6 +209,7 @@ export class BuildSession implements Session {
 
   private async finish(): Promise<void> {
     this.round.isOver = true
+    writing.delete(this)
     if (!this.isWatching) return this.close()
     await this.engine.restServices(true)
   }

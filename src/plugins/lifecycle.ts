@@ -1,7 +1,7 @@
 import type { Plugin, ResolvedConfig } from 'vite'
 import { toList, type OneOrMany } from '../config/command-options.ts'
 import { slash } from '../files/paths.ts'
-import { isPlainRollup } from './build-session.ts'
+import { ENDING } from './module-ids.ts'
 import { folderOf, type OutputOptions } from './round.ts'
 import { isMainBuild, type Sessions } from './sessions.ts'
 
@@ -38,17 +38,18 @@ export function startPlugin(sessions: Sessions): Plugin {
       sequential: true,
       async handler() {
         if (!isMainBuild(this.environment)) return sessions.devOf(this)?.start()
-        const { build } = sessions
-        const isNew = !build?.isWatching && (build?.round.isOver || isPlainRollup(this))
-        if (isNew || build?.isWatching !== this.meta.watchMode) await sessions.dropBuild()
         resolvedConfigs = 0
+        if (sessions.nest(this)) return
+        const build = sessions.buildOf(this)
+        const isNew = build?.isWatching !== this.meta.watchMode || (!build.isWatching && build.round.isOver)
+        if (build && isNew) await sessions.dropBuild(this)
         await sessions.openBuild(this).begin(this)
       },
     },
 
     watchChange(id) {
       sessions.buildOf(this)?.changed(slash(id))
-      sessions.devOf(this)?.engine.hostChanged(slash(id))
+      if (!ENDING.test(id)) sessions.devOf(this)?.engine.hostChanged(slash(id))
     },
 
     renderStart: {
@@ -59,7 +60,7 @@ export function startPlugin(sessions: Sessions): Plugin {
     },
 
     async closeWatcher() {
-      if (isMainBuild(this.environment)) await sessions.dropBuild()
+      if (isMainBuild(this.environment)) await sessions.dropBuild(this)
     },
   }
 }
@@ -76,8 +77,8 @@ function watchAppOnVite6(context: unknown, { builder }: ResolvedConfig, sessions
 }
 
 /** An app's own `buildApp` may leave out some environments. */
-async function finishApp({ build }: Sessions): Promise<void> {
-  if (build && !build.isWatching) await build.complete()
+async function finishApp({ app }: Sessions): Promise<void> {
+  if (app && !app.isWatching) await app.complete()
 }
 
 /** Runs the tasks of the bundle hooks, after the other plugins have done their part. */
@@ -99,13 +100,15 @@ export function finishPlugin(sessions: Sessions): Plugin {
     generateBundle: {
       order: 'post',
       async handler(options, _, isWrite) {
-        if (!isWrite) await sessions.buildOf(this)?.finishOutput(this, options, false)
+        if (isWrite) sessions.buildOf(this)?.beginWriting()
+        else await sessions.buildOf(this)?.finishOutput(this, options, false)
       },
     },
     writeBundle: {
       ...last,
       async handler(options) {
         await sessions.buildOf(this)?.finishOutput(this, options, true)
+        await sessions.outerOf(this)?.finishFolder(this, folderOf(options))
       },
     },
     closeBundle: {

@@ -4,7 +4,10 @@ import type { Task } from '../config/task.ts'
 import type { Engine } from '../engine/engine.ts'
 
 /** What a hook's `this` has on every host. */
-export type HookContext = Pick<Rollup.PluginContext, 'warn' | 'info' | 'addWatchFile' | 'emitFile' | 'resolve'> & {
+export type HookContext = Pick<
+  Rollup.PluginContext,
+  'warn' | 'info' | 'addWatchFile' | 'emitFile' | 'resolve' | 'getModuleInfo'
+> & {
   meta: { watchMode: boolean; rolldownVersion?: string }
   /** Under Vite. */
   environment?: Environment

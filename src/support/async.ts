@@ -55,16 +55,31 @@ export class Limiter {
   }
 
   async run<T>(action: () => Promise<T>): Promise<T> {
-    if (this.free > 0) this.free--
-    else await new Promise<void>((resolve) => this.waiting.add(resolve))
+    const turn = this.enter()
+    if (turn) await turn
     try {
       return await action()
     } finally {
-      const [next] = this.waiting
-      if (next) {
-        this.waiting.delete(next)
-        next()
-      } else this.free++
+      this.leave()
     }
+  }
+
+  /** For an action under way: gives its place to another while it waits. */
+  async aside(waiting: Promise<void>): Promise<void> {
+    this.leave()
+    await waiting.finally(() => this.enter())
+  }
+
+  private enter(): Promise<void> | undefined {
+    if (this.free === 0) return new Promise((resolve) => this.waiting.add(resolve))
+    this.free--
+    return undefined
+  }
+
+  private leave(): void {
+    const [next] = this.waiting
+    if (!next) return void this.free++
+    this.waiting.delete(next)
+    next()
   }
 }

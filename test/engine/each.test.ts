@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest'
 import { runOnce } from '../support/engine.ts'
 import { makeProject } from '../support/project.ts'
+import { makeFeed } from '../support/feed.ts'
+import { makeRig } from '../support/rig.ts'
 import { node, runsOf } from '../support/scripts.ts'
 import { build, dev } from '../support/vite.ts'
 
@@ -99,4 +101,37 @@ test('2,000 files give a few lines, and one edit among them one run', async () =
   project.write('in/7.md', 'new')
   await log.next(/finished 1 file in/)
   expect([ran(project), project.read('out/7.html')]).toEqual([['in/7.md'], 'new'])
+})
+
+test('a file that only looks like an output is still an input, and requests for it do not wait', async () => {
+  const rig = await makeRig()
+  const project = makeProject({ 'in/a.md': 'a', 'shared.js': '1' })
+  const tasks = pages({ command: rig.command(), inputs: '*.js' }, '{file.dir}/{file.name}.js')
+  const [{ get }] = await Promise.all([dev(project, tasks), rig.next().then((run) => run.exit())])
+  project.write('shared.js', '2')
+  await rig.next()
+  expect((await get('/shared.js')).text).toMatch(/^2/)
+})
+
+test('a fixed stdin file is watched, and an edit made while apply said no is not lost', async () => {
+  const project = makeProject({ 'in/a.md': '1', 'in/b.md': '1', head: '<' })
+  const asked = makeFeed()
+  let isOn = true
+  const command = node(`write(args[1], read(0) + read(args[0]))`, '{file}', 'out/{file.name}.html')
+  await dev(project, pages({ command, stdin: { file: 'head' }, apply: () => (asked.push(isOn), isOn) }))
+  project.write('head', '>')
+  await expect.poll(() => project.tree('out')).toEqual({ 'a.html': '>1', 'b.html': '>1' })
+  isOn = false
+  project.write('in/a.md', '2')
+  await asked.next((answer) => !answer)
+  isOn = true
+  project.write('in/b.md', '2')
+  await expect.poll(() => project.tree('out')).toEqual({ 'a.html': '>2', 'b.html': '>2' })
+})
+
+test("another config's task of the same name keeps its outputs", async () => {
+  const project = makeProject({ 'in/a.md': 'a', 'other/b.md': 'b' })
+  await runOnce(project, pages())
+  await runOnce(project, pages({ each: 'other/*.md' }))
+  expect(project.tree('out')).toEqual({ 'a.html': 'a', 'b.html': 'b' })
 })

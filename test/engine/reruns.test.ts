@@ -250,7 +250,8 @@ describe('loops', () => {
     ['a declared output', `write('src/gen.txt', '' + Math.random())`, { outputs: 'src/gen.txt' }, 1],
     ['an undeclared file that stays the same', `write('src/gen.txt', 'same')`, {}, 2],
     ['its input, as a formatter does', `write('src/a.txt', read('src/a.txt').trim())`, {}, 3],
-    ['a scratch file', `write('src/tmp', 'x'), fs.rmSync('src/tmp')`, {}, 1],
+    ['a scratch file', `write('src/tmp', 'x'), fs.rmSync('src/tmp')`, {}, 2],
+    ['a scratch file of a new name', `write('src/' + process.pid, 'x'), fs.rmSync('src/' + process.pid)`, {}, 2],
   ])('a task that writes %s among its inputs comes to rest', async (_, code, extra, runs) => {
     const project = makeProject({ 'src/a.txt': ' a ' })
     const { log } = await dev(project, { gen: { command: counted('gen', code), inputs: 'src/**', ...extra } })

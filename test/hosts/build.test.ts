@@ -105,6 +105,19 @@ console.log(JSON.stringify([data, loud, url]))`
     ).toEqual(['always', 'change', 'gen', 'gen', 'gen'])
   })
 
+  test.runIf(host.isVite)("a build from within writeBundle, as SvelteKit's, is part of the outer one", async () => {
+    const project = makeProject(FILES)
+    const inner = `{ build: { rollupOptions: { output: { dir: 'inner' } } } }`
+    const plugin = `{ name: 'nest', async writeBundle() {
+      if (!globalThis.isInner) (globalThis.isInner = true), await (await import('vite')).build(${inner})
+    } }`
+    configure(project, host, HOOKED, { plugin })
+    project.write(host.file, project.read(host.file).replace(/output: \[(.*?)\] \}/, 'output: $1 }'))
+    const { code, text } = await exec(project, host.build)
+    expect(code, text).toBe(0)
+    expect(runsOf(project)).toEqual(['gen', 'end', 'inner: main.js', 'dist: main.js', 'close'])
+  })
+
   test.runIf(host.isVite).each([
     ['all environments', '{}', ['dist', 'server']],
     [

@@ -3,7 +3,7 @@ import { sha256 } from '../../cache/hash.ts'
 import { Outputs } from '../../cache/outputs.ts'
 import type { JobRecord } from '../../cache/records.ts'
 import { outputSet } from '../../config/task-files.ts'
-import { relative } from '../../files/paths.ts'
+import { absolute, isFile, relative } from '../../files/paths.ts'
 import { Refusal } from '../../support/errors.ts'
 import { completion, completionOf, isGood, type Completion } from '../events.ts'
 import { refused } from '../verdict.ts'
@@ -114,7 +114,9 @@ export class EachWork implements Work {
     }
     if (isFirst) {
       const names = [...this.sources.keys()].map((file) => relative(root, file))
-      for (const record of records.allExcept(names)) this.discard(record, touched)
+      // A record whose source is still there may be that of another config's task with this name.
+      for (const record of records.allExcept(names))
+        if (!isFile(absolute(root, record.file ?? ''))) this.discard(record, touched)
     }
     const read = [...changes.keys()].filter((file) => inputs.found.named.has(file))
     for (const [file, { job }] of read.length > 0 ? this.sources : []) {

@@ -45,6 +45,8 @@ export class Job {
   reads: string[] = []
   private readonly shop: Workshop
   private readonly file: string | undefined
+  /** Their results at the last good run. */
+  private dependencies: string | undefined
 
   constructor(shop: Workshop, file?: string) {
     this.shop = shop
@@ -103,10 +105,10 @@ export class Job {
     const partial = (changes: Changes | undefined): Scope =>
       this.scope(output?.path, attempt.force || this.file ? undefined : changes)
     // A key is made for a run on all inputs, whichever of them have changed.
-    let planned = await plan(
-      task.options,
-      partial(cache || inputs.baseline === undefined ? undefined : inputs.journal.outstanding),
-    )
+    const dependencies = JSON.stringify([...attempt.dependencies])
+    const isIncremental =
+      !cache && inputs.baseline !== undefined && dependencies === (this.dependencies ?? dependencies)
+    let planned = await plan(task.options, partial(isIncremental ? inputs.journal.outstanding : undefined))
     const name = this.file && relative(root, this.file)
     const record = records.read(name)
     const outputs = new Outputs(root, outputSet(task, planned.scope), record?.outputs)
@@ -135,11 +137,15 @@ export class Job {
 
     const changes = memo?.changesSince(record, outputs)
     if (changes && !this.file) planned = await plan(task.options, partial(changes))
-    await attempt.prepare()
+    const services = attempt.prepare()
+    // A service may need a slot for a dependency of its own before it can start.
+    if (services) await hub.limiter.aside(services)
+    if (attempt.signal.aborted) return completion('stopped')
     if (!outputs.set.isEmpty) save({ isUnfinished: true })
     const startedAt = Date.now()
     const outcome = await this.execute(planned, attempt, reason, output)
     const isGood = succeeded(outcome)
+    if (isGood) this.dependencies = dependencies
     this.account(planned, outputs, isGood)
     const states = this.reads.map((file) => inputs.follow(file))
     // A file that was not being followed yet can only be judged by its stamp.
@@ -201,8 +207,7 @@ export class Job {
       outcome = { result: { ...outcome.result, status: 'failed' }, report }
     }
     if (!succeeded(outcome)) reads = [...this.reads, ...reads, ...outcome.result.diagnostics.map(({ file }) => file)]
-    const isExtra = (file: string): boolean =>
-      file !== this.file && !inputs.files.outputs.has(file) && !inputs.shared.covers(file)
+    const isExtra = (file: string): boolean => file !== this.file && !inputs.writes(file) && !inputs.shared.covers(file)
     this.reads = [...new Set(reads)].filter(isExtra).sort()
     return outcome
   }
@@ -217,9 +222,7 @@ export class Job {
     outputs.account((file) => results.includes(file))
     if (!isGood || outputs.set.isEmpty) return
 
-    const removed = [...inputs.journal.outstanding].flatMap(([file, { after }]) => (after ? [] : file))
-    const untouched = outputs.disposable.filter((file) => !outputs.isFresh(file))
-    const leftovers = findLeftovers(untouched, this.file ? [] : removed, () => [...inputs.shared.keys()])
+    const leftovers = this.file ? [] : findLeftovers(outputs, inputs.journal.outstanding, inputs.shared.keys())
     for (const file of leftovers) quietly(() => outputs.remove(file))
     if (leftovers.length > 0) outputs.account(() => false)
 

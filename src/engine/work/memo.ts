@@ -1,6 +1,5 @@
 import type { Cache } from '../../cache/cache.ts'
 import type { Entry } from '../../cache/entry.ts'
-import { sameContent } from '../../cache/file-state.ts'
 import type { Outputs } from '../../cache/outputs.ts'
 import type { JobRecord } from '../../cache/records.ts'
 import { checkBounds, restore } from '../../cache/restore.ts'
@@ -92,13 +91,12 @@ export class Memo {
     const key = this.keyWith(reads)
     const warning = storedWarning(this.task, this.plan, outcome)
     const all = [...outputs.files]
-    const untouched = all.filter(([file]) => !outputs.isFresh(file))
-    // A tool that wrote the same content again writes all its files each time. The others are not its result.
-    const writesAll = [...outputs.touched.values()].some(({ before, after }) => before && sameContent(before, after))
-    const isUnsure = writesAll && untouched.some(([file]) => outputs.isOwn(file))
+    const kept = all.filter(([file]) => !outputs.isFresh(file))
+    // Earlier outputs that such a tool did not write are probably left over, and a hit must leave none.
+    const isUnsure = outputs.hasIdleWrites && kept.some(([file]) => outputs.isOwn(file))
     if (!isUnsure) {
       const files = new Map(all.filter(([file]) => outputs.isFresh(file)))
-      cache.put({ key, files, kept: new Map(writesAll ? [] : untouched), module: outcome.bytes, warning })
+      cache.put({ key, files, kept: new Map(kept), module: outcome.bytes, warning })
       const others =
         reads.length > 0
           ? this.readLists().filter((list) => list.length > 0 && list.join('\0') !== reads.join('\0'))
@@ -116,6 +114,7 @@ export class Memo {
     const isOnlyInputs = Object.keys(this.parts).every(
       (part) => part === 'inputs' || good.parts[part] === this.parts[part],
     )
+    if (keyWithReads(keyOf(good.parts), good.reads, this.inputs, this.plan) !== good.key) return undefined
     return isOnlyInputs && good.parts.inputs !== this.parts.inputs ? this.inputs.journal.outstanding : undefined
   }
 

@@ -18,8 +18,8 @@ export interface Attempt {
   dependencies: ReadonlyMap<string, string>
   /** The identity of programs, worked out once for all the attempt's files. */
   identify(programs: string[], cwd: string): string
-  /** Starts the services that the command needs. Throws a `Blocked` if one does not come up. */
-  prepare(): Promise<void>
+  /** Starts the services that the command needs. Nothing if they are up. Rejects with a `Blocked` if one fails. */
+  prepare(): Promise<void> | undefined
   /** Gives a test of whether a run that read these files, beside the shared ones, can be trusted. */
   review(): Promise<(files: readonly string[]) => boolean>
 }

@@ -5,7 +5,7 @@ import type { Task } from '../../config/task.ts'
 import type { Engine } from '../../engine/engine.ts'
 import { hostError } from '../host-error.ts'
 import { fatalFailures } from '../../engine/events.ts'
-import { absolute, isWithin, realPath } from '../../files/paths.ts'
+import { absolute, isFile, isWithin, realPath } from '../../files/paths.ts'
 import { afterPoll } from '../../support/async.ts'
 import { quietly } from '../../support/errors.ts'
 import { ENDING, splitQuery } from '../module-ids.ts'
@@ -46,7 +46,7 @@ export class Gate {
   }
 
   private writersOf(file: string): Task[] {
-    return this.writers.filter((task) => this.session.engine.filesOf(task).outputs.has(file))
+    return this.writers.filter((task) => this.session.engine.writes(task, file))
   }
 
   private get busy(): Task[] {
@@ -79,7 +79,9 @@ export class Gate {
     const files = /^\/@(?:fs|id)\//.test(name)
       ? [name.replace(/^\/@(?:id\/|fs(?:\/(?=\w:))?)/, '')]
       : [this.root + page, ...(publicDir ? [engine.project.publicDir + page] : [])]
-    const tasks = files.flatMap((file) =>
+    // Where one of the two exists, a file that a task might yet write under the other name is not what is meant.
+    const meant = files.some(isFile) ? files.filter(isFile) : files
+    const tasks = meant.flatMap((file) =>
       ENDING.test(file) ? (ownerOf(engine, file, true)?.task ?? []) : this.writersOf(file),
     )
     if (tasks.length === 0) return false

@@ -43,15 +43,15 @@ export class Overlay {
     const { engine } = this
     const failures = engine.tasks.flatMap((task) => fatalFailures(task, engine.status(task.name).last))
     const error = failures.length > 0 ? hostError(failures, engine) : undefined
-    if (error?.message === this.error?.message && error?.frame === this.error?.frame && (error || !this.hasRefused))
-      return
+    if (error?.message === this.error?.message && (error || !this.hasRefused)) return
     // Without a `stack`, Vite 7 and 8 show nothing.
     this.error = error && {
       message: error.message,
       stack: '',
       id: error.id,
       loc: error.loc,
-      frame: error.frame,
+      // The overlay trims the frame, which would pull its first line out of step.
+      frame: error.frame?.replace(/^(?= )/, '\u200B'),
       plugin: 'subprocess',
     }
     const payloads = this.payloads(false)

@@ -5,16 +5,14 @@ import { hostError } from '../host-error.ts'
 import { Reporter } from '../../report/reporter.ts'
 import type { ConsoleServer } from '../console/server.ts'
 import { viteLog, viteProject } from '../project.ts'
+import { processWideSet } from '../registry.ts'
 import type { Asset, Config, HookContext, Session } from '../session.ts'
 import { Assets } from './assets.ts'
 import { Gate } from './gate.ts'
 import { CLIENT_ID, Overlay } from './overlay.ts'
 import { Updates } from './updates.ts'
 
-// A restart loads the config again, and with it perhaps this module, so the old session is found through a global.
-const RESTARTING = Symbol.for('vite-plugin-subprocess.restarting')
-type Restarting = Set<{ root: string; close(): Promise<void> }>
-const restarting: Restarting = ((globalThis as Record<symbol, Restarting | undefined>)[RESTARTING] ??= new Set())
+const restarting = processWideSet<DevSession>('restarting')
 
 function isVitest({ plugins }: ResolvedConfig): boolean {
   return plugins.some(({ name }) => /^vitest(?::|$)/.test(name))
@@ -36,7 +34,7 @@ export class DevSession implements Session {
   private readonly assets: Assets
   /** A test run has nobody to look at an overlay, so a failure ends it. */
   private readonly isOneShot: boolean
-  private readonly predecessors: Restarting
+  private readonly predecessors: Set<DevSession>
   private console: ConsoleServer | undefined
   private started: Promise<void> | undefined
 
@@ -97,6 +95,7 @@ export class DevSession implements Session {
       await Promise.all([...this.predecessors].map((session) => session.close()))
       this.predecessors.clear()
       const failures = await this.engine.runHook('buildStart')
+      this.updates.isStartingUp = false
       if (this.isOneShot && failures.length > 0) throw hostError(failures, this.engine)
     }
     return (this.started ??= run())

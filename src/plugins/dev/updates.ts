@@ -30,6 +30,8 @@ function stampOf(file: string): string {
  * finished, Vite gets one for each file that really differs.
  */
 export class Updates {
+  /** Until the `buildStart` tasks have finished, nothing has been served that could need an update. */
+  isStartingUp = true
   private readonly engine: Engine
   private readonly server: ViteDevServer
   private readonly isVitest: boolean
@@ -43,7 +45,6 @@ export class Updates {
   private readonly spoiled = new Map<string, Task>()
   private readonly modules = new Map<Task, Buffer>()
   private readonly refused = new Set<string>()
-  private readonly settledOnce = new Set<Task>()
   private readonly batches = new Set<Batch>()
   /** Bundled dev loads a module again only for a file that it watches. */
   private readonly signals = new Map<string, SignalFile>()
@@ -76,7 +77,7 @@ export class Updates {
     if (kind !== 'add' && kind !== 'change' && kind !== 'unlink') return false
     const { engine } = this
     const file = slash(String(name))
-    const writers = engine.tasks.filter((task) => engine.filesOf(task).outputs.has(file))
+    const writers = engine.tasks.filter((task) => engine.writes(task, file))
     if (writers.length === 0) return false
     if (this.stamps.get(file) === stampOf(file)) return true
     if (kind === 'unlink') this.restore(writers, file)
@@ -137,8 +138,7 @@ export class Updates {
   }
 
   private release(task: Task): void {
-    const isFirst = !this.settledOnce.has(task) && task.hook === 'buildStart'
-    this.settledOnce.add(task)
+    const isFirst = this.isStartingUp
     const backlog = this.backlog(task)
     const { modules, hasRun } = backlog
     const { publicDir } = this.engine.project
@@ -154,7 +154,9 @@ export class Updates {
       if (stamp || existed) events.set(file, !stamp ? 'unlink' : existed ? 'change' : 'add')
     }
     Object.assign(backlog, { modules: new Set(), hasRun: false })
-    this.tell(events, isFirst ? [] : [...modules])
+    // A module is announced like a file, because Vitest and frameworks act on the watcher's events.
+    for (const id of isFirst ? [] : modules) events.set(id, 'change')
+    this.tell(events)
 
     if (hasRun) {
       for (const id of this.refused) this.emit('change', id)
@@ -166,11 +168,10 @@ export class Updates {
     else if (reload === 'server') this.server.restart().catch((error: unknown) => this.logError(error))
   }
 
-  private tell(events: Map<string, string>, ids: string[]): void {
+  private tell(events: Map<string, string>): void {
     const environments = Object.values(this.server.environments)
     // Held requests go on as soon as this returns, and Vite would invalidate only after its plugins' hooks.
-    for (const file of [...events.keys(), ...ids])
-      for (const { moduleGraph } of environments) moduleGraph.onFileChange(file)
+    for (const file of events.keys()) for (const { moduleGraph } of environments) moduleGraph.onFileChange(file)
     if (events.size > 1 && this.server.config.server.hmr !== false) {
       const batch = new Batch(events.keys(), () => this.batches.delete(batch))
       this.batches.add(batch)
@@ -178,16 +179,7 @@ export class Updates {
     for (const [file, kind] of events) {
       this.emit(kind, file)
       this.emit('all', kind, file)
-    }
-    for (const id of ids) {
-      this.signals.get(id)?.raise()
-      // Vitest reruns the tests that import a file when its watcher names that file.
-      if (this.isVitest) this.emit('change', id)
-      for (const environment of environments) {
-        for (const module of environment.moduleGraph.getModulesByFile(id) ?? []) {
-          environment.reloadModule(module).catch((error: unknown) => this.logError(error))
-        }
-      }
+      this.signals.get(file)?.raise()
     }
   }
 

@@ -1,0 +1,33 @@
+import { deferred, onAbort } from '../support/async.ts'
+import type { TaskState } from './events.ts'
+import { Blocked } from './work/work.ts'
+
+/** What this needs of a `Runner`. */
+interface Node {
+  task: { name: string; kind: string }
+  state: TaskState
+  last: { digest?: string } | undefined
+  busy: Promise<void> | undefined
+  dependencies: { runner: Node; isDeclared: boolean }[]
+  performer: { needService(): boolean }
+  request(demand: { reason: string }): void
+}
+
+/** Waits for the task's services. Where they are not kept up, they start only now that it is really going to run. */
+export function startServices({ task, dependencies }: Node, signal: AbortSignal): Promise<void> | undefined {
+  const services = dependencies.flatMap(({ runner, isDeclared }) => {
+    const isLeftOut = runner.state === 'skipped' && !runner.busy && runner.last?.digest !== undefined
+    return isDeclared && runner.task.kind === 'service' && !isLeftOut ? runner : []
+  })
+  if (signal.aborted || services.every(({ state }) => state === 'ready')) return undefined
+  for (const service of services)
+    if (service.performer.needService()) service.request({ reason: `${task.name} needs it` })
+
+  const stopped = deferred()
+  const stopListening = onAbort(signal, stopped.resolve)
+  return Promise.race([Promise.all(services.flatMap(({ busy }) => busy ?? [])), stopped.promise]).then(() => {
+    stopListening()
+    const down = services.find(({ state }) => state !== 'ready')
+    if (down) throw new Blocked(down.task.name)
+  })
+}
