@@ -34,12 +34,9 @@ async function loadVite(file: string, entry: string, givenMode: string | undefin
   const litter = [...ancestors(path.dirname(file))]
     .map((folder) => `${folder}/node_modules/.vite-temp`)
     .filter((folder) => !stat(folder))
-  const loaded = await imported
-    .loadConfigFromFile({ command: 'build', mode }, file, undefined, 'silent')
-    .finally(() => {
-      for (const folder of litter) quietly(() => rmdirSync(folder))
-    })
-  // Astro and Nuxt keep Vite's config under this key.
+  process.once('exit', () => litter.forEach((folder) => quietly(() => rmdirSync(folder))))
+  const loaded = await imported.loadConfigFromFile({ command: 'build', mode }, file, undefined, 'silent')
+  // Astro keeps Vite's config under this key.
   const user = (loaded!.config as { vite?: UserConfig }).vite ?? loaded!.config
   // Without the plugins, which may write files or start processes as soon as they see a config.
   const inline = {

@@ -33,7 +33,7 @@ export class Claims {
       if (known.has(file)) continue
       known.add(file)
       const set = outputSet(task, { project, file, fileBase: sources.sets[0]!.globFor(file)?.folderOf(file) })
-      for (const { base } of set.globs) sets.get(base)?.push(set) ?? sets.set(base, [set])
+      for (const { base } of set.globs) (sets.get(base) ?? sets.set(base, []).get(base)!).push(set)
     }
   }
 }

@@ -19,7 +19,7 @@ export function startServices({ task, dependencies }: Node, signal: AbortSignal)
     const isLeftOut = runner.state === 'skipped' && !runner.busy && runner.last?.digest !== undefined
     return isDeclared && runner.task.kind === 'service' && !isLeftOut ? runner : []
   })
-  if (signal.aborted || services.every(({ state }) => state === 'ready')) return undefined
+  if (signal.aborted || services.every(({ state, busy }) => state === 'ready' && !busy)) return undefined
   for (const service of services)
     if (service.performer.needService()) service.request({ reason: `${task.name} needs it` })
 

@@ -34,7 +34,7 @@ function holdings() {
   }
 }
 
-/** Spare pipes and closing handles go by themselves a moment after the last run. */
+/** Closing handles go by themselves a moment after the last run. */
 async function measure() {
   for (let last, same = 0; same < 6; await setTimeout(100)) {
     const now = JSON.stringify(holdings())

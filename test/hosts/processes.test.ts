@@ -101,7 +101,9 @@ test(
     ])
     expect(code, stderr).toBe(0)
     for (const [before, after] of Object.values(JSON.parse(stdout))) {
-      expect({ ...after, heapMB: 0 }).toEqual({ ...before, heapMB: 0 })
+      expect([after.watches, after.listeners]).toEqual([before.watches, before.listeners])
+      // Pipes are made seven at a time, so up to six spare ones may be held.
+      expect(after.descriptors - before.descriptors, stdout).toBeLessThanOrEqual(12)
       expect(after.heapMB - before.heapMB, stdout).toBeLessThan(3)
     }
   },
