@@ -61,7 +61,7 @@ export async function unmatchedModules() {
       .join('\n'),
   })
   const tasks = { graphs: { convert: '**/*.dot', command: 'dot {file}', as: 'asset' } }
-  const times = await interleave(21, {
+  const times = await interleave(101, {
     ours: () => timed(() => buildHere(root, [subprocess(tasks)])),
     none: () => timed(() => buildHere(root, [])),
   })

@@ -17,6 +17,8 @@ export interface Forecast {
   /** From Rollup's and Rolldown's own options. */
   outputs: string[]
   logLevel?: string
+  /** See `SignalFile`. */
+  standIn?: string
   /** Whether Vite builds several environments as one app. */
   isApp: boolean
 }
@@ -115,7 +117,8 @@ export class BuildSession implements Session {
       this.hasChanged = false
       this.hasStarted = true
       this.round.started = undefined
-      context.addWatchFile(this.signal.path)
+      this.signal.standIn = this.forecast.standIn
+      context.addWatchFile(this.signal.standIn ?? this.signal.path)
       this.signal.lower()
     }
     this.round.expect(environment?.name ?? '', outputs)
@@ -231,6 +234,6 @@ export class BuildSession implements Session {
 }
 
 /** Rollup alone calls `buildStart` exactly once for a build. */
-export function isPlainRollup({ environment, meta }: HookContext): boolean {
+export function isPlainRollup({ environment, meta }: Pick<HookContext, 'environment' | 'meta'>): boolean {
   return !environment && !meta.rolldownVersion
 }

@@ -1,9 +1,18 @@
 import type { Plugin, ResolvedConfig } from 'vite'
 import { toList, type OneOrMany } from '../config/command-options.ts'
-import { slash } from '../files/paths.ts'
+import { absolute, isFile, slash } from '../files/paths.ts'
+import { isPlainRollup } from './build-session.ts'
 import { ENDING } from './module-ids.ts'
 import { folderOf, type OutputOptions } from './round.ts'
 import { isMainBuild, type Sessions } from './sessions.ts'
+import { includeSignals, type WatchOptions } from './signal-file.ts'
+
+interface RawOptions {
+  input?: string | string[] | Record<string, string>
+  output?: OneOrMany<OutputOptions>
+  logLevel?: string
+  watch?: WatchOptions | false
+}
 
 /** Runs the tasks that come before everything else, and keeps track of where a build begins. */
 export function startPlugin(sessions: Sessions): Plugin {
@@ -19,6 +28,7 @@ export function startPlugin(sessions: Sessions): Plugin {
       // A builder resolves the config once more for each environment. `build()` builds one, whatever `builder` says.
       const isApp = ++resolvedConfigs > 1 && config.builder !== undefined
       sessions.forecast = { outputs: [], isApp }
+      for (const { build } of [config, ...Object.values(config.environments)]) includeSignals(build.watch)
       watchAppOnVite6(this, config, sessions)
       await sessions.dropBuild()
     },
@@ -29,8 +39,14 @@ export function startPlugin(sessions: Sessions): Plugin {
     },
 
     options(options) {
-      const { output, logLevel } = options as { output?: OneOrMany<OutputOptions>; logLevel?: string }
-      Object.assign(sessions.forecast, { logLevel, outputs: toList(output).map((each) => folderOf(each)) })
+      const { input, output, logLevel, watch } = options as RawOptions
+      // Rollup has made its filter by now, so there the entry has to carry the signal.
+      const entries =
+        includeSignals(watch) && isPlainRollup(this)
+          ? Object.values(typeof input === 'string' ? [input] : (input ?? []))
+          : []
+      const standIn = entries.map((entry) => absolute(entry)).find(isFile)
+      Object.assign(sessions.forecast, { logLevel, standIn, outputs: toList(output).map((each) => folderOf(each)) })
     },
 
     buildStart: {

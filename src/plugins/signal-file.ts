@@ -1,6 +1,20 @@
-import { rmSync, writeFileSync } from 'node:fs'
+import { rmSync, utimesSync, writeFileSync } from 'node:fs'
+import { toList, type OneOrMany } from '../config/command-options.ts'
 import { useReaper } from '../process/reaper.ts'
 import { quietly } from '../support/errors.ts'
+
+const SIGNALS = /vite-subprocess-\w+[\\/]inputs-\d+$/
+
+export interface WatchOptions {
+  include?: OneOrMany<string | RegExp>
+}
+
+/** Widens a watcher's `include` to signal files. Says whether it has one. */
+export function includeSignals(watch: WatchOptions | false | null | undefined): boolean {
+  if (!watch || !watch.include) return false
+  watch.include = [...new Set([...toList(watch.include), SIGNALS])]
+  return true
+}
 
 /**
  * A file for a host's watcher to watch in place of a task's inputs. Those watchers take no globs, and miss
@@ -8,6 +22,8 @@ import { quietly } from '../support/errors.ts'
  */
 export class SignalFile {
   readonly path: string
+  /** A file of the user's to touch as well, where the watcher would leave ours out. */
+  standIn: string | undefined
   private readonly release: () => void
   private timer: NodeJS.Timeout | undefined
   private count = 0
@@ -21,6 +37,7 @@ export class SignalFile {
 
   private write(): void {
     quietly(() => writeFileSync(this.path, String(this.count++)))
+    if (this.standIn) quietly(() => utimesSync(this.standIn!, new Date(), new Date()))
   }
 
   /** Goes on changing the file until `lower()`, because the watcher may not be listening yet. */

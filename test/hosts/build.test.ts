@@ -105,6 +105,19 @@ console.log(JSON.stringify([data, loud, url]))`
     ).toEqual(['always', 'change', 'gen', 'gen', 'gen'])
   })
 
+  test('the watcher follows inputs that its own `include` leaves out', async () => {
+    const project = makeProject({ ...FILES, 'in.txt': 'bad' })
+    configure(project, host, { gen: HOOKED.gen })
+    const config = project
+      .read(host.file)
+      .replace(host.isVite ? 'minify:' : "input: 'main", `watch: { include: '**/main.js' }, $&`)
+    project.write(host.file, config)
+    const { lines } = start(project, [...host.build, ...(host.isVite ? [] : ['--watch'])])
+    await lines.next(/gen failed/)
+    project.write('in.txt', 'second')
+    await expect.poll(() => project.read('dist/main.js')).toContain('second')
+  })
+
   test.runIf(host.isVite)("a build from within writeBundle, as SvelteKit's, is part of the outer one", async () => {
     const project = makeProject(FILES)
     const inner = `{ build: { rollupOptions: { output: { dir: 'inner' } } } }`
