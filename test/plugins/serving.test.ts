@@ -127,7 +127,11 @@ describe.each(Object.keys(VITES))('%s', async (name) => {
     ['with no public folder yet', 'other'],
   ])('a file generated into public/ is served %s', async (_, file) => {
     const project = makeProject({ [file]: '' })
-    const { get } = await dev(project, { icons: node(`write('public/icon.txt', 'icon')`) }, { vite })
+    const { get } = await dev(
+      project,
+      { icons: node(`write('public/icon.txt', 'icon')`) },
+      { vite, config: { server: { watch: null } } },
+    )
     expect((await get('/icon.txt')).text).toBe('icon')
   })
 

@@ -26,7 +26,7 @@ let hasGap = false
 let isFollowing = true
 let isDue = false
 let restUntil = 0
-let lastTop = 0
+let last = { top: 0, layout: '' }
 
 /**
  * How many at the start have to go for the rest to fit.
@@ -95,18 +95,24 @@ function schedule() {
   isDue = true
 }
 
+const position = () => ({
+  top: view.scrollTop,
+  layout: `${view.scrollHeight} ${view.clientWidth} ${view.clientHeight}`,
+})
+
 function pin() {
   if (isFollowing) view.scrollTop = view.scrollHeight
-  lastTop = view.scrollTop
+  last = position()
 }
 
 function noteScroll() {
   const { scrollTop, scrollHeight, clientHeight } = view
   const isAtEnd = scrollHeight - scrollTop - clientHeight < 4
   if (isAtEnd && !isFollowing) followOutput()
-  else if (!isAtEnd && scrollTop < lastTop) isFollowing = false
+  // When lines wrap anew the browser moves the view too, and that is not someone scrolling up.
+  else if (!isAtEnd && scrollTop < last.top && position().layout === last.layout) isFollowing = false
   follow.hidden = isFollowing
-  lastTop = view.scrollTop
+  last = position()
 }
 
 export function followOutput() {

@@ -95,7 +95,7 @@ export class DevSession implements Session {
       await Promise.all([...this.predecessors].map((session) => session.close()))
       this.predecessors.clear()
       const failures = await this.engine.runHook('buildStart')
-      this.updates.isStartingUp = false
+      this.updates.endStartUp()
       if (this.isOneShot && failures.length > 0) throw hostError(failures, this.engine)
     }
     return (this.started ??= run())

@@ -1,9 +1,13 @@
+import type { Stats } from 'node:fs'
 import type { DevEnvironment, EnvironmentModuleNode, ViteDevServer } from 'vite'
 import { isChange } from '../../cache/file-state.ts'
 import type { Task } from '../../config/task.ts'
 import type { Engine } from '../../engine/engine.ts'
 import { isGood, type Completion, type EngineEvent } from '../../engine/events.ts'
-import { isWithin, slash, stat } from '../../files/paths.ts'
+import { FileSet } from '../../files/file-set.ts'
+import { escapeGlob } from '../../files/glob.ts'
+import { slash, stat } from '../../files/paths.ts'
+import { walk } from '../../files/walk.ts'
 import { explain } from '../../support/errors.ts'
 import { moduleId } from '../module-ids.ts'
 import type { HookContext } from '../session.ts'
@@ -31,7 +35,9 @@ function stampOf(file: string): string {
  */
 export class Updates {
   /** Until the `buildStart` tasks have finished, nothing has been served that could need an update. */
-  isStartingUp = true
+  private isStartingUp = true
+  /** Less a tick of the file system's clock. */
+  private readonly openedAt = Date.now() - 5
   private readonly engine: Engine
   private readonly server: ViteDevServer
   private readonly isVitest: boolean
@@ -60,6 +66,15 @@ export class Updates {
       return !this.keepsBack(kind, file) && this.emit(event, ...args)
     }
     engine.listen({ handle: (event) => this.handle(event) })
+  }
+
+  /** Vite has listed the public folder before any task ran, and its watcher may not be up yet. */
+  endStartUp(): void {
+    const { root, publicDir } = this.engine.project
+    this.isStartingUp = false
+    if (!publicDir || this.isVitest || this.engine.isClosed) return
+    const announce = (file: string, { ctimeMs }: Stats): unknown => ctimeMs >= this.openedAt && this.emit('add', file)
+    walk(new FileSet(root, [escapeGlob(publicDir)], { isExact: true }), { file: announce }, true)
   }
 
   spoilerOf(file: string): Task | undefined {
@@ -141,7 +156,6 @@ export class Updates {
     const isFirst = this.isStartingUp
     const backlog = this.backlog(task)
     const { modules, hasRun } = backlog
-    const { publicDir } = this.engine.project
     const events = new Map<string, string>()
     for (const [file, existed] of backlog.files) {
       if (this.spoiled.has(file)) continue
@@ -149,9 +163,7 @@ export class Updates {
       this.changed.delete(file)
       const stamp = stampOf(file)
       this.stamps.set(file, stamp)
-      // Nothing has been served yet, but Vite has listed the public folder already.
-      if (isFirst && !(publicDir && isWithin(publicDir, file))) continue
-      if (stamp || existed) events.set(file, !stamp ? 'unlink' : existed ? 'change' : 'add')
+      if (!isFirst && (stamp || existed)) events.set(file, !stamp ? 'unlink' : existed ? 'change' : 'add')
     }
     Object.assign(backlog, { modules: new Set(), hasRun: false })
     // A module is announced like a file, because Vitest and frameworks act on the watcher's events.
