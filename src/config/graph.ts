@@ -3,7 +3,7 @@ import type { FileSet } from '../files/file-set.ts'
 import type { Project } from './context.ts'
 import { taskFiles } from './task-files.ts'
 import type { Hook } from './task-options.ts'
-import type { Task } from './task.ts'
+import { writesFiles, type Task } from './task.ts'
 
 export interface Edge {
   /** The task that comes first. */
@@ -58,15 +58,14 @@ export function buildGraph(tasks: Task[], project: Project, scripts?: (task: Tas
     for (const name of task.dependsOn) link(task, name, true, `Remove "${name}" from "dependsOn" of "${task.name}".`)
   }
 
-  const writes = (task: Task): boolean => task.outputs.length + task.resultFiles.length > 0
-  if (tasks.length < 2 || !tasks.some(writes)) return { dependencies, cycles }
+  if (tasks.length < 2 || !tasks.some(writesFiles)) return { dependencies, cycles }
   const all = tasks.map((task) => ({ task, ...taskFiles(task, { project }) }))
   const likely: [Task, string][] = []
   const possible: [Task, string][] = []
   for (const { task, inputs, sources, stdin } of all) {
     const read = [inputs, sources, stdin, scripts?.(task)].filter((set) => set !== undefined)
     for (const writer of all) {
-      if (writer.task === task || !writes(writer.task) || writer.task.kind === 'convert') continue
+      if (writer.task === task || !writesFiles(writer.task) || writer.task.kind === 'convert') continue
       if (!canDependOn(task, writer.task) && writer.task.hook !== 'watchChange') continue
       const found = read.map((set) => overlap(writer.outputs, set))
       const { name } = writer.task
@@ -91,7 +90,7 @@ export function buildGraph(tasks: Task[], project: Project, scripts?: (task: Tas
 /** For each command whose outputs overlap another's, the name of the first task of their group. */
 export function sharedOutputs(tasks: Task[], outputsOf: (task: Task) => FileSet): Map<string, string> {
   const groups = new Map<string, string>()
-  const writers = tasks.filter((task) => task.kind === 'command' && task.outputs.length + task.resultFiles.length > 0)
+  const writers = tasks.filter((task) => task.kind === 'command' && writesFiles(task))
   for (const [index, task] of writers.entries()) {
     for (const other of writers.slice(0, index)) {
       if (overlap(outputsOf(other), outputsOf(task)) !== 'certain') continue

@@ -53,6 +53,10 @@ export function placeholdersIn(template: string): Placeholder[] {
   return parseTemplate(template).filter((part) => typeof part !== 'string')
 }
 
+export function usesPlaceholder(template: string, name: PlaceholderName): boolean {
+  return placeholdersIn(template).some((found) => found.name === name)
+}
+
 const WHY_MISSING: Partial<Record<PlaceholderName, string>> = {
   config: 'the host has no config file',
   outDir: 'the output folder is not known at this point',

@@ -2,7 +2,7 @@ import { FileSet, type Membership } from '../files/file-set.ts'
 import { escapeGlob, normalizeGlob } from '../files/glob.ts'
 import { absolute } from '../files/paths.ts'
 import { quietly } from '../support/errors.ts'
-import { parseTemplate, placeholdersIn, valuesOf, type Placeholder, type Scope } from './placeholders.ts'
+import { parseTemplate, usesPlaceholder, valuesOf, type Placeholder, type Scope } from './placeholders.ts'
 import type { Task } from './task.ts'
 
 function wildcardFor({ modifier }: Placeholder, isLast: boolean): string {
@@ -57,7 +57,7 @@ export function taskFiles(task: Task, scope: Scope, cacheDir?: string, written?:
   const avoid = [cacheDir, outDir].filter((folder) => folder !== undefined).map((folder) => absolute(folder))
   const { stdin } = task.options
   const stdinFile = typeof stdin === 'object' && 'file' in stdin ? stdin.file : undefined
-  const stdinFiles = stdinFile && !placeholdersIn(stdinFile).some(({ name }) => name === 'file') ? [stdinFile] : []
+  const stdinFiles = stdinFile && !usesPlaceholder(stdinFile, 'file') ? [stdinFile] : []
   return {
     inputs: new FileSet(root, globPatterns(task.inputs, scope), { except: [written ?? outputs, side], avoid }),
     sources: new FileSet(root, globPatterns(task.sources, scope), { except: [side], avoid }),

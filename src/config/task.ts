@@ -1,6 +1,6 @@
 import { flattenArguments } from './arguments.ts'
 import { fileTarget, isLog, toList, type CommandOptions } from './command-options.ts'
-import { placeholdersIn, type PlaceholderName } from './placeholders.ts'
+import { usesPlaceholder, type PlaceholderName } from './placeholders.ts'
 import type { Hook, TaskOptions } from './task-options.ts'
 
 /** A task's options, with what follows from them worked out once. */
@@ -31,7 +31,16 @@ export function mentions(options: CommandOptions, name: PlaceholderName): boolea
     ...(typeof args === 'function' ? [] : flattenArguments(args).map(({ text }) => text)),
     ...(typeof env === 'function' ? [] : Object.values(env).map(String)),
   ]
-  return words.some((word) => placeholdersIn(word).some((found) => found.name === name))
+  return words.some((word) => usesPlaceholder(word, name))
+}
+
+export function writesFiles({ outputs, resultFiles }: Task): boolean {
+  return outputs.length + resultFiles.length > 0
+}
+
+/** Whether it can be imported as `virtual:subprocess/<task>`. */
+export function hasOwnModule({ options, kind }: Task): boolean {
+  return options.as !== undefined && kind !== 'convert'
 }
 
 export function resolveTask(name: string, options: TaskOptions): Task {

@@ -5,7 +5,7 @@ import { quoted, shape, suggest } from './checks.ts'
 import { fileTarget, isLog, toList, type CommandOptions } from './command-options.ts'
 import { describeProject } from './context.ts'
 import { buildGraph, canDependOn } from './graph.ts'
-import { placeholdersIn } from './placeholders.ts'
+import { usesPlaceholder } from './placeholders.ts'
 import { PLUGIN, RUN, TASK } from './schema.ts'
 import type { PluginOptions, TaskOptions } from './task-options.ts'
 import { mentions, resolveTask, type Task } from './task.ts'
@@ -49,7 +49,7 @@ function taskConflicts(options: TaskOptions): string[] {
   const paths = [options.outputs, options.cwd, options.depfile, fileTarget(options.stdout)?.file].flatMap((value) =>
     toList(value),
   )
-  const namesFile = (template: string): boolean => placeholdersIn(template).some(({ name }) => name === 'file')
+  const namesFile = (template: string): boolean => usesPlaceholder(template, 'file')
   const notWith = (kind: keyof TaskOptions, ...names: (keyof TaskOptions)[]): Rule[] =>
     has(...names).map((name) => [
       options[kind],

@@ -2,7 +2,7 @@ import type { Task } from '../config/task.ts'
 import { commandTemplate } from '../config/template.ts'
 import { formatPlace } from '../diagnostics/report.ts'
 import type { Failure } from '../engine/error.ts'
-import type { Completion } from '../engine/events.ts'
+import { describeFiles, type Completion } from '../engine/events.ts'
 import { masker } from '../engine/verdict.ts'
 import { quietly } from '../support/errors.ts'
 import { count, formatDuration } from '../support/text.ts'
@@ -42,7 +42,7 @@ export function describeProblems({ failures, warnings }: Completion, root: strin
 /** The line that ends a run in the output. */
 export function describeVerdict({ state, durationMs, files, failures, reason }: Completion): string {
   const time = formatDuration(durationMs)
-  const counts = files ? ` ${count(files.ran, 'file')}${files.cached > 0 ? `, ${files.cached} cached,` : ''}` : ''
+  const counts = describeFiles(files)
   switch (state) {
     case 'ok':
       return `finished${counts} in ${time}`

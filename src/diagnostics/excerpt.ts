@@ -1,4 +1,4 @@
-import { count, formatSize, plain } from '../support/text.ts'
+import { count, countLineFeeds, formatSize, plain } from '../support/text.ts'
 
 const MAX_LINES = 30
 const MAX_LINE_LENGTH = 500
@@ -24,12 +24,6 @@ export function excerpt(text: string, cutBytes = 0): string {
   }
   while (shown[0] === '') shown.shift()
   if (cutBytes > 0) shown.unshift(`[${formatSize(cutBytes + Math.max(0, end))} of earlier output cut]`)
-  else if (end > 0) shown.unshift(`[${count(countLines(body, end), 'earlier line')} cut]`)
+  else if (end > 0) shown.unshift(`[${count(countLineFeeds(body, end) + 1, 'earlier line')} cut]`)
   return shown.join('\n')
-}
-
-function countLines(text: string, end: number): number {
-  let lines = 1
-  for (let at = text.indexOf('\n'); at !== -1 && at < end; at = text.indexOf('\n', at + 1)) lines++
-  return lines
 }

@@ -1,6 +1,7 @@
 import type { RunEvent, StreamName } from '../config/results.ts'
 import { splitLines } from '../process/lines.ts'
 import { deferred, type Deferred } from '../support/async.ts'
+import { countLineFeeds } from '../support/text.ts'
 
 type Item = RunEvent | { type: StreamName; block: string }
 
@@ -24,7 +25,7 @@ export class EventQueue {
     if (this.held >= CAPACITY && item.type !== 'exit') {
       if (!('block' in item)) this.dropped++
       else if (item.block.includes('\r')) this.dropped += splitLines(item.block).length
-      else for (let at = item.block.indexOf('\n'); at !== -1; at = item.block.indexOf('\n', at + 1)) this.dropped++
+      else this.dropped += countLineFeeds(item.block)
       return
     }
     this.items.add(item.type === 'exit' && this.dropped > 0 ? { ...item, dropped: this.dropped } : item)

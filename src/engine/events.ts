@@ -1,6 +1,7 @@
 import type { Touch } from '../cache/file-state.ts'
 import type { StreamName } from '../config/results.ts'
 import type { Task } from '../config/task.ts'
+import { count } from '../support/text.ts'
 import type { Failure } from './error.ts'
 import type { Outcome } from './verdict.ts'
 
@@ -74,6 +75,11 @@ export function completionOf(name: string, outcome: Outcome, rest: Partial<Compl
   const problem = [{ name, outcome }]
   const [failures, warnings] = [status === 'failed' ? problem : [], status === 'warning' ? problem : []]
   return completion(status, { durationMs, failures, warnings, module: outcome.bytes, ...rest })
+}
+
+/** Follows "finished" in the message of an `each` task. Empty for any other. */
+export function describeFiles(files: Completion['files']): string {
+  return files ? ` ${count(files.ran, 'file')}${files.cached > 0 ? `, ${files.cached} cached,` : ''}` : ''
 }
 
 export function isGood({ state }: Completion): boolean {

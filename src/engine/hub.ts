@@ -5,7 +5,7 @@ import { Tools } from '../cache/tools.ts'
 import type { Project } from '../config/context.ts'
 import type { StreamName } from '../config/results.ts'
 import type { PluginOptions } from '../config/task-options.ts'
-import type { Task } from '../config/task.ts'
+import { writesFiles, type Task } from '../config/task.ts'
 import { Limiter } from '../support/async.ts'
 import type { EngineEvent, Listener } from './events.ts'
 import type { Execution } from './execution.ts'
@@ -73,7 +73,7 @@ export class Hub {
 
   /** Whether other processes have to know of the task's runs. */
   leavesTraces(task: Task): boolean {
-    return task.isCacheable || (task.kind !== 'service' && task.outputs.length + task.resultFiles.length > 0)
+    return task.isCacheable || (task.kind !== 'service' && writesFiles(task))
   }
 
   records(task: Task): Records {

@@ -1,20 +1,9 @@
 import { deferred, onAbort } from '../support/async.ts'
-import type { TaskState } from './events.ts'
+import type { Runner } from './runner.ts'
 import { Blocked } from './work/work.ts'
 
-/** What this needs of a `Runner`. */
-interface Node {
-  task: { name: string; kind: string }
-  state: TaskState
-  last: { digest?: string } | undefined
-  busy: Promise<void> | undefined
-  dependencies: { runner: Node; isDeclared: boolean }[]
-  performer: { needService(): boolean }
-  request(demand: { reason: string }): void
-}
-
 /** Waits for the task's services. Where they are not kept up, they start only now that it is really going to run. */
-export function startServices({ task, dependencies }: Node, signal: AbortSignal): Promise<void> | undefined {
+export function startServices({ task, dependencies }: Runner, signal: AbortSignal): Promise<void> | undefined {
   const services = dependencies.flatMap(({ runner, isDeclared }) => {
     const isLeftOut = runner.state === 'skipped' && !runner.busy && runner.last?.digest !== undefined
     return isDeclared && runner.task.kind === 'service' && !isLeftOut ? runner : []

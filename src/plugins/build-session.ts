@@ -1,11 +1,10 @@
-import path from 'node:path'
 import type { Hook } from '../config/task-options.ts'
 import type { Task } from '../config/task.ts'
 import { Engine } from '../engine/engine.ts'
 import { hostError } from './host-error.ts'
 import { isWithin } from '../files/paths.ts'
 import { Reporter, type Log } from '../report/reporter.ts'
-import { mrmime } from '../support/libraries.ts'
+import { contentType } from './module-code.ts'
 import { rollupProject, viteLog, viteProject } from './project.ts'
 import { processWideSet } from './registry.ts'
 import { folderOf, Round, viteOutputs, type OutputOptions } from './round.ts'
@@ -226,7 +225,7 @@ export class BuildSession implements Session {
     const { environment } = context
     // As Vite does with every asset of a library, whose URL it cannot know.
     if (environment?.config.build.lib) {
-      return `"data:${mrmime().lookup(path.extname(name)) ?? 'application/octet-stream'};base64,${bytes.toString('base64')}"`
+      return `"data:${contentType(name)};base64,${bytes.toString('base64')}"`
     }
     const reference = context.emitFile({ type: 'asset', name, source: bytes })
     return environment ? `"__VITE_ASSET__${reference}__"` : `import.meta.ROLLUP_FILE_URL_${reference}`

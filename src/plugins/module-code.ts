@@ -1,4 +1,6 @@
+import path from 'node:path'
 import type { ModuleFormat } from '../config/task-options.ts'
+import { mrmime } from '../support/libraries.ts'
 
 /** A string literal that stays text inside a script tag, and that no plugin's search and replace takes for code. */
 function literal(text: string): string {
@@ -58,6 +60,10 @@ const SIGNATURES: [RegExp, string][] = [
   [/^(?:\xEF\xBB\xBF)?\s*<\?xml/, 'xml'],
   [/^\s*(?:\{\s*["}]|\[\s*["[\]{\d-])/, 'json'],
 ]
+
+export function contentType(name: string): string {
+  return mrmime().lookup(path.extname(name)) ?? 'application/octet-stream'
+}
 
 export function sniffExtension(bytes: Buffer): string {
   const start = bytes.toString('latin1', 0, 4096)

@@ -1,7 +1,7 @@
 import path from 'node:path'
 import type { Plugin } from 'vite'
 import { quoted, suggest } from '../config/checks.ts'
-import type { Task } from '../config/task.ts'
+import { hasOwnModule, type Task } from '../config/task.ts'
 import type { Engine } from '../engine/engine.ts'
 import { hostError } from './host-error.ts'
 import { isFile, realPath, slash } from '../files/paths.ts'
@@ -32,9 +32,7 @@ interface Owner {
 /** The task behind one of our ids. */
 export function ownerOf(engine: Engine, id: string, isVite: boolean): Owner | undefined {
   const { root } = engine.project
-  const task = engine.tasks.find(
-    (each) => each.options.as && each.kind !== 'convert' && moduleId(each, root, isVite) === id,
-  )
+  const task = engine.tasks.find((each) => hasOwnModule(each) && moduleId(each, root, isVite) === id)
   if (task || !ENDING.test(id)) return task && { task }
   const file = id.replace(ENDING, '')
   const converter = converterOf(engine, file)
@@ -51,7 +49,7 @@ function converterOf(engine: Engine, file: string): Task | undefined {
 }
 
 function unknownModule(name: string, tasks: readonly Task[]): string {
-  const names = tasks.filter((task) => task.options.as && task.kind !== 'convert').map((task) => task.name)
+  const names = tasks.filter(hasOwnModule).map((task) => task.name)
   const task = tasks.find((each) => each.name === name)
   const near = suggest(name, names)
   const known =
@@ -99,7 +97,7 @@ export function modulesPlugin(sessions: Sessions): Plugin {
         }
         if (request.startsWith(VIRTUAL)) {
           const name = request.slice(VIRTUAL.length)
-          const task = tasks.find((each) => each.name === name && each.options.as && each.kind !== 'convert')
+          const task = tasks.find((each) => each.name === name && hasOwnModule(each))
           return task ? idOf(task) : this.error(unknownModule(name, tasks))
         }
         if (VITE_QUERY.test(query) || request.includes('\0')) return null

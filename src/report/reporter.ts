@@ -3,7 +3,7 @@ import type { Task } from '../config/task.ts'
 import type { Located } from '../diagnostics/report.ts'
 import { relative } from '../files/paths.ts'
 import { describeAll, placeOf, type Failure } from '../engine/error.ts'
-import type { Completion, EngineEvent, Listener, RunInfo } from '../engine/events.ts'
+import { describeFiles, type Completion, type EngineEvent, type Listener, type RunInfo } from '../engine/events.ts'
 import { count, formatDuration } from '../support/text.ts'
 import { bars } from './bars.ts'
 import { isTerminal, paint } from './paint.ts'
@@ -133,7 +133,7 @@ export class Reporter implements Listener {
     const name = file ? `${task.name} (${relative(this.root, file)})` : task.name
     const why = reason ? paint('dim', ` (${reason})`) : ''
     const time = formatDuration(result.durationMs)
-    const counts = files ? ` ${count(files.ran, 'file')}${files.cached > 0 ? `, ${files.cached} cached,` : ''}` : ''
+    const counts = describeFiles(files)
     const changes = describeTouched(result)
     if (state === 'ok' && files?.ran === 0) log.info?.(`${name} ${changes || 'has no files'}${why}`)
     else if (state === 'ok' || (state === 'warning' && files))

@@ -2,7 +2,7 @@ import { fileTarget } from '../config/command-options.ts'
 import type { StreamName } from '../config/results.ts'
 import type { Task } from '../config/task.ts'
 import { shorten } from '../diagnostics/excerpt.ts'
-import { count, plain } from '../support/text.ts'
+import { count, countLineFeeds, plain } from '../support/text.ts'
 import { isTerminal, paint, tame } from './paint.ts'
 
 /** Lines wait this long, so that those which a failure is about to quote are not printed as well. */
@@ -75,7 +75,7 @@ export class RunLog {
   private hold(block: string, isRationed: boolean): void {
     this.flushTimer ??= setTimeout(() => this.flush(), HOLD_MS)
     if (isRationed && !this.afford(block.length)) {
-      for (let at = block.indexOf('\n'); at !== -1; at = block.indexOf('\n', at + 1)) this.skipped++
+      this.skipped += countLineFeeds(block)
       return
     }
     if (this.held.length > MAX_HELD) this.flush()

@@ -29,6 +29,13 @@ export function count(amount: number, noun: string): string {
   return `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`
 }
 
+/** In the text before `end`. */
+export function countLineFeeds(text: string, end = text.length): number {
+  let found = 0
+  for (let at = text.indexOf('\n'); at !== -1 && at < end; at = text.indexOf('\n', at + 1)) found++
+  return found
+}
+
 export function indent(text: string): string {
   return text.replace(/^(?=.)/gm, '  ')
 }

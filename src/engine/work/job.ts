@@ -104,10 +104,10 @@ export class Job {
     const cache = hub.cacheFor(task)
     const partial = (changes: Changes | undefined): Scope =>
       this.scope(output?.path, attempt.force || this.file ? undefined : changes)
-    // A key is made for a run on all inputs, whichever of them have changed.
     const dependencies = JSON.stringify([...attempt.dependencies])
     const isIncremental =
       !cache && inputs.baseline !== undefined && dependencies === (this.dependencies ?? dependencies)
+    // A key is made for a run on all inputs, whichever of them have changed.
     let planned = await plan(task.options, partial(isIncremental ? inputs.journal.outstanding : undefined))
     const name = this.file && relative(root, this.file)
     const record = records.read(name)

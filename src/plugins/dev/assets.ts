@@ -1,7 +1,6 @@
-import path from 'node:path'
 import type { ViteDevServer } from 'vite'
 import { sha256 } from '../../cache/hash.ts'
-import { mrmime } from '../../support/libraries.ts'
+import { contentType } from '../module-code.ts'
 import type { Asset } from '../session.ts'
 
 const FOLDER = '@subprocess-assets/'
@@ -22,7 +21,7 @@ export class Assets {
       const [, from, to] = /^bytes=(\d+)-(\d*)$/.exec(headers.range ?? '') ?? []
       const part = bytes.subarray(Number(from ?? 0), to ? Number(to) + 1 : undefined)
       const isPart = from !== undefined && part.length > 0
-      const type = mrmime().lookup(path.extname(name)) ?? 'application/octet-stream'
+      const type = contentType(name)
       response.writeHead(isPart ? 206 : 200, {
         ...server.config.server.headers,
         'content-type': type.startsWith('text/') ? `${type}; charset=utf-8` : type,

@@ -80,7 +80,8 @@ export class Gate {
       ? [name.replace(/^\/@(?:id\/|fs(?:\/(?=\w:))?)/, '')]
       : [this.root + page, ...(publicDir ? [engine.project.publicDir + page] : [])]
     // Where one of the two exists, a file that a task might yet write under the other name is not what is meant.
-    const meant = files.some(isFile) ? files.filter(isFile) : files
+    const existing = files.filter(isFile)
+    const meant = existing.length > 0 ? existing : files
     const tasks = meant.flatMap((file) =>
       ENDING.test(file) ? (ownerOf(engine, file, true)?.task ?? []) : this.writersOf(file),
     )
