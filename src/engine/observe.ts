@@ -6,8 +6,9 @@ import type { RunInfo } from './events.ts'
 import { Execution, type ExecutionSettings } from './execution.ts'
 import type { Hub } from './hub.ts'
 import type { Plan } from './plan.ts'
+import { masker, unfinishedMasker } from './secrets.ts'
 import { withStdin } from './terminal-input.ts'
-import { masker, type Outcome } from './verdict.ts'
+import type { Outcome } from './verdict.ts'
 
 /** As the reason of an abort, the signal to stop with. */
 export const CTRL_C = 'SIGINT'
@@ -33,6 +34,7 @@ export async function observe(
   { reason, signal, onText, onStart, ...settings }: Observation,
 ): Promise<Outcome> {
   const mask = masker(plan.declaredEnv)
+  const maskUnfinished = unfinishedMasker(plan.declaredEnv)
   const run: RunInfo = { task, file: plan.scope.file, reason, command: mask(plan.display) }
   const isWanted = (stream: StreamName): boolean => isShown(task, stream) && hub.wants(task, stream)
   const wanted = { stdout: !settings.collect && isWanted('stdout'), stderr: isWanted('stderr') }
@@ -55,7 +57,7 @@ export async function observe(
       },
       partial(stream, text) {
         onText?.(`${text}\n`)
-        if (wanted[stream]) hub.emit({ type: 'partial', run, stream, text: mask(text) })
+        if (wanted[stream]) hub.emit({ type: 'partial', run, stream, text: maskUnfinished(text) })
       },
       linefeed: (stream) => wanted[stream] && hub.emit({ type: 'linefeed', run, stream }),
       progress: task.kind === 'each' ? undefined : (fraction) => hub.emit({ type: 'progress', task, fraction }),

@@ -4,7 +4,8 @@ import { quietly } from '../support/errors.ts'
 import { escapeRegExp } from '../support/text.ts'
 import { keyedEnv } from './key.ts'
 import type { Plan } from './plan.ts'
-import { blankResult, masker, type Outcome } from './verdict.ts'
+import { masker } from './secrets.ts'
+import { blankResult, type Outcome } from './verdict.ts'
 
 // A stored warning holds names in place of the root and of the values of `env`. The key vouches for the values.
 

@@ -8,10 +8,11 @@ import type { Report } from '../diagnostics/report.ts'
 import { sourcesIn } from '../diagnostics/sources.ts'
 import { isWindows } from '../files/paths.ts'
 import type { Exit } from '../process/launch.ts'
-import { findProgram, isScriptName, missingProgram, type Env } from '../process/programs.ts'
+import { findProgram, isScriptName, missingProgram } from '../process/programs.ts'
 import { explain, Refusal } from '../support/errors.ts'
 import { formatDuration, plain } from '../support/text.ts'
 import { CallbackError, type Plan } from './plan.ts'
+import { masker } from './secrets.ts'
 import type { Streams } from './streams.ts'
 
 export interface Outcome {
@@ -49,14 +50,6 @@ export function reportError(error: unknown): Report {
 /** The outcome of a run that could not begin. */
 export function refused(error: unknown): Outcome {
   return { result: blankResult('failed'), report: reportError(error) }
-}
-
-/** Hides declared secrets, should a tool echo them. Other values are too often ordinary words and paths. */
-export function masker(declared: Env): (text: string) => string {
-  const secrets = Object.entries(declared)
-    .filter(([name, value]) => /token|secret|passw|key|credential|auth/i.test(name) && (value?.length ?? 0) >= 6)
-    .map(([, value]) => value!)
-  return (text) => secrets.reduce((masked, secret) => masked.replaceAll(secret, '***'), text)
 }
 
 // What a write to a closed pipe or socket gives. Windows has several names for it.

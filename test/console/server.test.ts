@@ -121,6 +121,15 @@ test('sends no value of env, and nothing that was typed', async () => {
   expect(JSON.stringify(updates.items)).not.toMatch(/hunter2|atlantis|sesame/)
 })
 
+test('holds back the start of a secret in an unfinished line', async () => {
+  const command = node(`process.stdout.write('using hunter2-'), process.stdin.resume()`)
+  const { url } = await dev(makeProject(), {
+    leak: { command, env: { API_TOKEN: 'hunter2-hunter2' }, stdin: 'pipe', service: true },
+  })
+  const { pending } = await (await watch(`${url}/__subprocess/`)).next((update) => update.pending?.length)
+  expect(pending).toEqual([{ kind: 'stdout', text: 'using ' }])
+})
+
 test('records start-up apart from later runs', async () => {
   const project = makeProject({ 'in.txt': 'one' })
   const { url } = await dev(project, { gen: generator(), after: { command: node(''), dependsOn: 'gen' } })
