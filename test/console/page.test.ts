@@ -47,6 +47,19 @@ test('shows the facts of each task and what start-up waited for, from its own fi
   expect(complaints).toEqual([])
 })
 
+test('opens on the task that has failed, and stays on it after the fix', async (context) => {
+  const project = makeProject({ 'in.txt': 'bad' })
+  const { page, text } = await openConsole(context, project, { fine: node(''), gen: generator() })
+  await text('#name').toBe('gen')
+  project.write('in.txt', 'good')
+  await text('#state').toBe('ok')
+  await page.getByRole('tab', { name: 'fine' }).click()
+  await text('#name').toBe('fine')
+  await page.goBack()
+  await text('#name').toBe('gen')
+  expect(await page.getByRole('tab', { selected: true }).textContent()).toContain('gen')
+})
+
 test('shows output as coloured text, with stderr apart, in both themes and after a reload', async (context) => {
   const { page, text, run } = await openPuppet(context)
   await run.stdout('\u001B[31mred \u001B[1;38;2;1;2;3mexact\u001B[0m \u001B[38;5;196mindexed\u001B[m\u001B[2K\n')

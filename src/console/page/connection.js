@@ -4,15 +4,15 @@
 const RETRY_MS = 500
 
 /**
- * Follows the event stream, also across restarts of the server. Gives the function that selects a task.
+ * Follows the event stream, also across restarts of the server. Gives the function that opens it anew.
+ * @param {() => string} selected The task whose output is wanted.
  * @param {(update: Update, isFirst: boolean) => void} onUpdate The first update of a stream holds everything.
  * @param {() => void} onLoss
  */
-export function connect(onUpdate, onLoss) {
+export function connect(selected, onUpdate, onLoss) {
   /** @type {EventSource | undefined} */
   let source
   let retry = 0
-  let task = ''
 
   function open() {
     source?.close()
@@ -20,7 +20,7 @@ export function connect(onUpdate, onLoss) {
     // A browser has six connections to a server, and tabs in the background must not take them from the app.
     if (document.hidden) return
     let isFirst = true
-    source = new EventSource(`events?${new URLSearchParams({ task })}`)
+    source = new EventSource(`events?${new URLSearchParams({ task: selected() })}`)
     source.addEventListener('message', ({ data }) => {
       onUpdate(JSON.parse(data), isFirst)
       isFirst = false
@@ -34,10 +34,7 @@ export function connect(onUpdate, onLoss) {
   }
 
   document.addEventListener('visibilitychange', open)
-  return (/** @type {string} */ name) => {
-    task = name
-    open()
-  }
+  return open
 }
 
 /**

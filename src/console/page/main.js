@@ -18,13 +18,15 @@ let tasks = []
 let spans = []
 /** The task on show, which lags behind the URL until its output has come. */
 let shown = ''
+/** The task that the page opened on. It stands for a URL that names none. */
+let opening = ''
 /** How far the server's clock is ahead. */
 let skew = 0
 let isConnected = false
 
 function selectedTask() {
-  const name = new URLSearchParams(`task=${location.hash.slice(1)}`).get('task')
-  return tasks.find((task) => task.name === name) ?? tasks[0] ?? { name: name ?? '' }
+  const name = new URLSearchParams(`task=${location.hash.slice(1)}`).get('task') ?? ''
+  return tasks.find((task) => task.name === name) ?? tasks.find((task) => task.name === opening) ?? { name }
 }
 
 function render() {
@@ -53,6 +55,7 @@ function receive(update, isFirst) {
   if (isFirst) {
     if (update.selected !== shown) input.value = ''
     shown = update.selected ?? ''
+    if (!tasks.some(({ name }) => name === opening)) opening = shown
     skew = update.now - Date.now()
     document.title = `Tasks · ${update.project}`
     setText(byId('project'), update.project ?? '')
@@ -130,10 +133,14 @@ byId('prompt').addEventListener('submit', async (event) => {
   report(trouble)
 })
 
-const select = connect(receive, () => setConnected(false))
-select(selectedTask().name)
+const reopen = connect(
+  () => selectedTask().name,
+  receive,
+  () => setConnected(false),
+)
+reopen()
 window.addEventListener('hashchange', () => {
-  select(selectedTask().name)
+  reopen()
   render()
 })
 setInterval(() => isConnected && !document.hidden && tasks.some(isBusy) && render(), TICK_MS)

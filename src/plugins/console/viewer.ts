@@ -22,7 +22,8 @@ export class Viewer {
     this.stream = stream
     this.recorder = recorder
     this.project = project
-    this.selected = recorder.records.get(task) ?? recorder.records.values().next().value
+    const all = [...recorder.records.values()]
+    this.selected = recorder.records.get(task) ?? all.find(({ view }) => view.state === 'failed') ?? all[0]
     stream.on('drain', () => {
       this.isCongested = false
       if (this.isBehind) this.notify()
