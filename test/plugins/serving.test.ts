@@ -65,6 +65,24 @@ describe.each(Object.keys(VITES))('%s', async (name) => {
     expect(payloads.items.filter((payload) => isUpdate(payload) && changed(payload)[0] !== '/other.js')).toHaveLength(1)
   })
 
+  test('a glob import and a style sheet wait for the files that they read', async () => {
+    const host = await generating()
+    const { project, get, run } = host
+    project.remove('gen')
+    project.write('gen/theme.css', 'a { color: re')
+    project.write('all.js', `export default import.meta.glob('./gen/*.js')`)
+    project.write('all.css', `@import './gen/theme.css';`)
+    const held = Promise.all(['/all.js', '/all.css'].map(get))
+    await editOther(host)
+    project.write('gen/theme.css', 'a { color: rebeccapurple }')
+    project.write('gen/late.js', '')
+    await run.exit()
+    const [script, style] = await held
+    expect([script.text, style.text]).toEqual(
+      ['/gen/late.js', 'rebeccapurple'].map((text) => expect.stringContaining(text)),
+    )
+  })
+
   test('outputs that are written again unchanged cause no update', async () => {
     const host = await generating()
     host.project.remove('gen')

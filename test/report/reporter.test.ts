@@ -105,6 +105,24 @@ describe.skipIf(isWindows)('in a terminal', () => {
     expect(screen()).not.toMatch(/[█░]/)
   })
 
+  test('a flood is thinned out, and each line is either shown or counted', async (context) => {
+    const project = makeProject({ 'main.js': '1' })
+    configure(project, VITE, { flood: node(`process.stdout.write(('x'.repeat(4999) + '\\n').repeat(4000))`) })
+    // tmux keeps too few lines, so the logger counts them.
+    const host = `import { build } from 'vite'
+const seen = { shown: 0, counted: 0 }
+const info = (text) => {
+  seen.shown += text.match(/x{4999}/g)?.length ?? 0
+  seen.counted += Number(/([\\d,]+) lines? not shown/.exec(text)?.[1].replace(',', '') ?? 0)
+}
+await build({ customLogger: { info, warn() {}, error: console.error } })
+console.log(seen.shown + seen.counted, 'lines,', seen.counted > 0 ? 'thinned' : 'whole')`
+    project.write('host.js', host)
+    const { screen } = openTerminal(context, project, [process.execPath, 'host.js'])
+    await expect.poll(screen).toContain('exit 0')
+    expect(screen()).toContain('4000 lines, thinned')
+  })
+
   test("stdin: 'inherit' gets what is typed, and Vite's shortcuts work after it", async (context) => {
     const project = makeProject({ in: '' })
     const ask = node(
