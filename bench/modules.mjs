@@ -1,4 +1,5 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs'
+import { availableParallelism } from 'node:os'
 import subprocess from '../dist/index.mjs'
 import { check, execute, interleave, makeProject, manyFiles, report, timed } from './harness.mjs'
 import { buildHere } from './hosts.mjs'
@@ -11,6 +12,25 @@ parser = argparse.ArgumentParser()
 parser.add_argument('file')
 with open(parser.parse_args().file, newline='') as file:
     print(json.dumps(list(csv.DictReader(file))))
+`
+
+/** The least that a fork for each file can cost: no plugin, no pipes, and no files written. */
+const BARE_FORKS = `import gc, os, sys
+code = compile(open('convert.py').read(), 'convert.py', 'exec')
+def convert(index):
+    sys.argv = ['convert.py', 'in/%d.csv' % index]
+    exec(code, {})
+    sys.stdout.flush()
+lanes = int(sys.argv[1])
+convert(0)
+gc.freeze()
+for lane in range(lanes):
+    if os.fork() == 0:
+        for index in range(lane, 200, lanes):
+            os.waitpid(os.fork() or convert(index) or os._exit(0), 0)
+        os._exit(0)
+for lane in range(lanes):
+    os.wait()
 `
 
 export async function workers() {
@@ -41,9 +61,18 @@ export async function workers() {
   const pythons = { [`\`python3\`${isShim ? ', a pyenv-style shim' : ''}`]: 'python3' }
   if (existsSync('/usr/bin/python3')) pythons['`/usr/bin/python3`'] = '/usr/bin/python3'
   for (const [name, python] of Object.entries(pythons)) {
-    const times = await interleave(3, { worker: measure(python, true), plain: measure(python, false) })
+    const times = await interleave(3, {
+      worker: measure(python, true),
+      plain: measure(python, false),
+      forks() {
+        const { ms, stdout } = execute(root, [python, '-c', BARE_FORKS, `${availableParallelism()}`])
+        check(new Set(stdout.match(/"\d+"/g)).size === 200, 'the bare forks left out a file')
+        return ms
+      },
+    })
     check(outputs.size === 1, 'the bytes differ')
     report(`200 files with \`worker: true\` (${name})`, times.worker, 'a process a file', times.plain, 0.1)
+    report(`200 files with \`worker: true\` (${name})`, times.worker, 'a bare fork a file', times.forks)
   }
 }
 

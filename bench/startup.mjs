@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, rmSync } from 'node:fs'
 import subprocess from '../dist/index.mjs'
-import { check, interleave, makeProject, report, timed } from './harness.mjs'
+import { check, interleave, makeProject, REPO, report, timed } from './harness.mjs'
 import { buildAfresh, buildHere, ours } from './hosts.mjs'
 
 export async function oneTask() {
@@ -17,8 +17,13 @@ export async function oneTask() {
   const times = await interleave(41, {
     ours: measure(ours({ task: command })),
     peer: measure(`(await import('vite-plugin-run')).run([{ run: ${JSON.stringify(command)} }])`),
+    floor: measure(`{ name: 'floor', async buildStart() {
+      const { execa } = await import(${JSON.stringify(`${REPO}/dist/chunks/execa.mjs`)})
+      await execa('touch', ${JSON.stringify(command.slice(1))})
+    } }`),
   })
   report('A build with one trivial task, import included', times.ours, 'vite-plugin-run', times.peer, 1)
+  report('A build with one trivial task, import included', times.ours, 'a hook that only calls execa', times.floor)
 }
 
 export async function furtherTasks() {
