@@ -27,8 +27,8 @@ export class Outputs {
   readonly root: string
   /** Every file that was written or removed since this object was made. */
   readonly touched = new Map<string, Touch>()
-  /** Whether they differed from the ledger at first. */
-  readonly wasDisturbed: boolean
+  /** The first file that was not as the job had left it, when this object was made. */
+  readonly disturbed: string | undefined
   private readonly certain = new Set<string>()
   private readonly known: Map<string, OutputState>
 
@@ -37,7 +37,7 @@ export class Outputs {
     this.set = set
     this.known = new Map(Object.entries(ledger).map(([name, state]) => [absolute(root, name), state]))
     this.files = this.read(this.known)
-    this.wasDisturbed = this.findDisturbed() !== undefined
+    this.disturbed = this.findDisturbed()
   }
 
   /** Just the files that the ledger names, but never the `source` of the job, which a formatter rewrites. */
@@ -53,7 +53,7 @@ export class Outputs {
   /** Removes all that is disposable. `patterns` are the task's own, which say how far up folders may go. */
   discard(patterns: FileSet): ReadonlyMap<string, Touch> {
     for (const file of this.disposable) quietly(() => this.remove(file, patterns))
-    this.account(() => false)
+    this.account()
     return this.touched
   }
 
@@ -90,8 +90,7 @@ export class Outputs {
     return this.isOwn(file) && sameContent(this.known.get(file), this.files.get(file))
   }
 
-  /** The first file that is no longer as the job left it. */
-  findDisturbed(): string | undefined {
+  private findDisturbed(): string | undefined {
     for (const [file, state] of this.known) {
       const now = this.files.get(file)
       if (now ? now.hash !== state.hash || now.mode !== state.mode : this.set.has(file)) return file
@@ -99,8 +98,8 @@ export class Outputs {
     return undefined
   }
 
-  /** Reads the files again, and credits the task with what has changed. `isCertain` is for our own writes. */
-  account(isCertain: (file: string) => boolean): void {
+  /** Reads the files again, and credits the task with what has changed. `certain` are our own writes. */
+  account(certain: readonly string[] = []): void {
     const previous = this.files
     this.files = this.read(previous)
     for (const file of new Set([...previous.keys(), ...this.files.keys()])) {
@@ -110,7 +109,7 @@ export class Outputs {
       if (!after) continue
       let writer: Writer = known && sameContent(known, after) ? known.writer : 'other'
       if (isTouched) writer = !before || known?.writer === 'task' ? 'task' : 'shared'
-      if (isCertain(file)) this.certain.add(file)
+      if (certain.includes(file)) this.certain.add(file)
       this.known.set(file, { ...after, writer: this.certain.has(file) ? 'task' : writer })
     }
     for (const file of this.known.keys()) {

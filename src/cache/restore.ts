@@ -78,6 +78,6 @@ export function restore(entry: Entry, outputs: Outputs, beforeWriting: () => voi
   } finally {
     for (const temporary of staged.values()) rmSync(temporary, { force: true })
   }
-  outputs.account(() => false)
+  outputs.account()
   return true
 }

@@ -4,16 +4,14 @@ import { fileURLToPath } from 'node:url'
 import { absolute, isFile, stat } from '../files/paths.ts'
 import { decode } from '../support/encoding.ts'
 import { quietly } from '../support/errors.ts'
+import { getOrMake } from '../support/maps.ts'
 import type { Search } from './find.ts'
 
 const MAX_SOURCE_BYTES = 8 * 1024 * 1024
 
 function remember<T>(compute: (key: string) => T): (key: string) => T {
   const known = new Map<string, T>()
-  return (key) => {
-    if (!known.has(key)) known.set(key, compute(key))
-    return known.get(key) as T
-  }
+  return (key) => getOrMake(known, key, () => compute(key))
 }
 
 /**

@@ -4,6 +4,7 @@ import { outputSet } from '../config/task-files.ts'
 import type { Task } from '../config/task.ts'
 import type { FileSet } from '../files/file-set.ts'
 import { ancestors } from '../files/paths.ts'
+import { getOrMake } from '../support/maps.ts'
 
 /** What the sources of an `each` task really write. As a wildcard, its template covers other files too. */
 export class Claims {
@@ -33,7 +34,7 @@ export class Claims {
       if (known.has(file)) continue
       known.add(file)
       const set = outputSet(task, { project, file, fileBase: sources.sets[0]!.globFor(file)?.folderOf(file) })
-      for (const { base } of set.globs) (sets.get(base) ?? sets.set(base, []).get(base)!).push(set)
+      for (const { base } of set.globs) getOrMake(sets, base, () => []).push(set)
     }
   }
 }

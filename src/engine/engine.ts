@@ -7,6 +7,7 @@ import { FileSet } from '../files/file-set.ts'
 import { stat } from '../files/paths.ts'
 import { standBy } from '../process/launch.ts'
 import { afterPoll, Limiter } from '../support/async.ts'
+import { getOrMake } from '../support/maps.ts'
 import type { Failure } from './error.ts'
 import { completion, fatalFailures, type Completion, type Listener, type TaskState } from './events.ts'
 import { acceptsInput } from './execution.ts'
@@ -92,7 +93,7 @@ export class Engine {
   }
 
   filesOf(task: Task): TaskFiles {
-    return this.files.get(task) ?? this.files.set(task, taskFiles(task, { project: this.project })).get(task)!
+    return getOrMake(this.files, task, () => taskFiles(task, { project: this.project }))
   }
 
   /** Whether the file is one of the task's outputs, or may be about to be. */

@@ -1,6 +1,7 @@
 import type { Scope } from '../config/placeholders.ts'
 import type { Task } from '../config/task.ts'
 import { abort } from '../support/async.ts'
+import { getOrMake } from '../support/maps.ts'
 import { isGood, type Completion } from './events.ts'
 import type { Hub } from './hub.ts'
 import { Inputs } from './inputs.ts'
@@ -111,10 +112,8 @@ export class Performer {
       reason: (!order.isRequested && describeChanges(changes, hub.project.root)) || order.reason,
       changes,
       digest: shared.digest,
-      identify(programs, cwd) {
-        const id = [cwd, ...programs].join('\0')
-        return identities.get(id) ?? identities.set(id, hub.tools.identify(programs, cwd)).get(id)!
-      },
+      identify: (programs, cwd) =>
+        getOrMake(identities, [cwd, ...programs].join('\0'), () => hub.tools.identify(programs, cwd)),
       async review() {
         if (task.isCacheable) await inputs.sync(true)
         const isSound =
@@ -174,8 +173,8 @@ export class Performer {
   }
 
   persist(): void {
-    if (this.made?.shop.inputs.baseline === this.made?.shop.inputs.shared.digest || this.task.kind === 'convert')
-      this.made?.shop.inputs.persist()
+    const inputs = this.made?.shop.inputs
+    if (inputs && (inputs.baseline === inputs.shared.digest || this.task.kind === 'convert')) inputs.persist()
   }
 
   async close(): Promise<void> {

@@ -10,24 +10,29 @@ function secretsIn(declared: Env): string[] {
   return [...parts].filter(({ length }) => length >= MIN_LENGTH).sort((a, b) => b.length - a.length)
 }
 
+function hide(secrets: string[], text: string): string {
+  return secrets.reduce((masked, secret) => masked.replaceAll(secret, '***'), text)
+}
+
 /** Hides declared secrets, should a tool echo them. Other values are too often ordinary words and paths. */
 export function masker(declared: Env): (text: string) => string {
   const secrets = secretsIn(declared)
-  return (text) => secrets.reduce((masked, secret) => masked.replaceAll(secret, '***'), text)
+  return (text) => hide(secrets, text)
 }
 
 /** For a line that is still being written: also holds back an end that may be the start of a secret. */
 export function unfinishedMasker(declared: Env): (text: string) => string {
-  const [mask, secrets] = [masker(declared), secretsIn(declared)]
+  const secrets = secretsIn(declared)
   return (text) => {
+    const masked = hide(secrets, text)
     for (let at = Math.max(0, text.length - (secrets[0]?.length ?? 0)); at < text.length; at++) {
       const end = text.slice(at)
       if (secrets.includes(end)) break
       if (!secrets.some((secret) => secret.startsWith(end))) continue
       // Cutting inside a whole secret would lay its start bare.
-      const [masked, before] = [mask(text), mask(text.slice(0, at))]
+      const before = hide(secrets, text.slice(0, at))
       return masked.startsWith(before) ? before : masked
     }
-    return mask(text)
+    return masked
   }
 }

@@ -1,6 +1,7 @@
 import { readlinkSync, watch, type FSWatcher } from 'node:fs'
 import path from 'node:path'
 import { errorCode, quietly } from '../support/errors.ts'
+import { getOrMake } from '../support/maps.ts'
 import { absolute, ancestors, child, isWithin, realPath, slash } from './paths.ts'
 
 export interface WatchListener {
@@ -78,7 +79,7 @@ export class Watcher {
       const target = quietly(() => readlinkSync(current))
       if (target === undefined) return
       current = absolute(realPath(path.dirname(current)), target)
-      this.aliases.set(current, (this.aliases.get(current) ?? new Set<string>()).add(link))
+      getOrMake(this.aliases, current, () => new Set<string>()).add(link)
       this.approach(current)
     }
   }

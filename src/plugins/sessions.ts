@@ -1,4 +1,5 @@
 import type { Environment, ResolvedConfig } from 'vite'
+import { getOrMake } from '../support/maps.ts'
 import { BuildSession, isPlainRollup, outerBuild, type Forecast } from './build-session.ts'
 import type { DevSession } from './dev/session.ts'
 import type { Config, HookContext, Session } from './session.ts'
@@ -50,8 +51,7 @@ export class Sessions {
   }
 
   openBuild(context: HookContext): BuildSession {
-    const key = this.keyOf(context)
-    return this.builds.get(key) ?? this.builds.set(key, new BuildSession(this.config, context, this.forecast)).get(key)!
+    return getOrMake(this.builds, this.keyOf(context), () => new BuildSession(this.config, context, this.forecast))
   }
 
   /** Without a context, the build that has no key of its own. */

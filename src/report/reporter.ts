@@ -4,6 +4,7 @@ import type { Located } from '../diagnostics/report.ts'
 import { relative } from '../files/paths.ts'
 import { describeAll, placeOf, type Failure } from '../engine/error.ts'
 import { describeFiles, type Completion, type EngineEvent, type Listener, type RunInfo } from '../engine/events.ts'
+import { getOrMake } from '../support/maps.ts'
 import { count, formatDuration } from '../support/text.ts'
 import { bars } from './bars.ts'
 import { isTerminal, paint } from './paint.ts'
@@ -80,7 +81,7 @@ export class Reporter implements Listener {
 
   private runLog(run: RunInfo, stream: StreamName): RunLog | undefined {
     if (!this.wants(run.task, stream)) return undefined
-    return this.runs.get(run) ?? this.runs.set(run, new RunLog(run.task, this.log.output!)).get(run)
+    return getOrMake(this.runs, run, () => new RunLog(run.task, this.log.output!))
   }
 
   private begin(task: Task): void {

@@ -1,5 +1,6 @@
 import { contentId } from '../../cache/file-state.ts'
 import { completion, isGood, type Completion } from '../events.ts'
+import { getOrMake } from '../../support/maps.ts'
 import { runAndCommit } from './command.ts'
 import { Job, type Workshop } from './job.ts'
 import type { Attempt, Work } from './work.ts'
@@ -49,9 +50,8 @@ export class ConvertWork implements Work {
   /** Runs once for a content, however many environments ask. */
   async convert(file: string, signal: AbortSignal): Promise<Completion> {
     const { task, hub, inputs } = this.shop
-    const conversion = this.conversions.get(file) ?? { job: new Job(this.shop, file) }
+    const conversion = getOrMake(this.conversions, file, (): Conversion => ({ job: new Job(this.shop, file) }))
     const { job } = conversion
-    this.conversions.set(file, conversion)
     while (conversion.pending) await conversion.pending
     for (const name of [file, ...job.reads]) inputs.follow(name)
     if (conversion.result && conversion.basis === this.basis(file, job)) return conversion.result

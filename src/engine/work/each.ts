@@ -5,6 +5,7 @@ import type { JobRecord } from '../../cache/records.ts'
 import { outputSet } from '../../config/task-files.ts'
 import { absolute, isFile, relative } from '../../files/paths.ts'
 import { Refusal } from '../../support/errors.ts'
+import { getOrMake } from '../../support/maps.ts'
 import { completion, completionOf, isGood, type Completion } from '../events.ts'
 import { refused } from '../verdict.ts'
 import { Job, type JobResult, type Workshop } from './job.ts'
@@ -130,7 +131,7 @@ export class EachWork implements Work {
     const job = new Job(this.shop, file)
     const claims = [...new Set(outputSet(this.shop.task, job.scope()).globs.map(String))]
     this.sources.set(file, { job, claims })
-    for (const claim of claims) this.claimants.set(claim, (this.claimants.get(claim) ?? new Set<string>()).add(file))
+    for (const claim of claims) getOrMake(this.claimants, claim, () => new Set<string>()).add(file)
   }
 
   private drop(file: string, touched: Map<string, Touch>): void {

@@ -162,7 +162,7 @@ export class Job {
             this.reads.map((file) => relative(root, file)),
           )
         : undefined
-      const standsAsItWas = !isGood && outputs.touched.size === 0 && !outputs.wasDisturbed && !record?.isUnfinished
+      const standsAsItWas = !isGood && outputs.touched.size === 0 && !outputs.disturbed && !record?.isUnfinished
       save({ good: standsAsItWas ? record?.good : good })
     }
     // A monitor that stops a command has had what it wanted from it.
@@ -220,12 +220,12 @@ export class Job {
     const results = [planned.stdout, planned.stderr].flatMap((target) =>
       isGood && target && !isLog(target) ? target.file : [],
     )
-    outputs.account((file) => results.includes(file))
+    outputs.account(results)
     if (!isGood || outputs.set.isEmpty) return
 
     const leftovers = this.file ? [] : findLeftovers(outputs, inputs.journal.outstanding, inputs.shared.keys())
     for (const file of leftovers) quietly(() => outputs.remove(file))
-    if (leftovers.length > 0) outputs.account(() => false)
+    if (leftovers.length > 0) outputs.account()
 
     for (const glob of this.shop.hasWarnedOfOutputs ? [] : outputs.set.unmatched(outputs.files)) {
       this.shop.hasWarnedOfOutputs = true

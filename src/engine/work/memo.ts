@@ -50,7 +50,7 @@ export class Memo {
   current(record: JobRecord | undefined, outputs: Outputs): Hit | undefined {
     const good = record?.good
     if (!good || record.isUnfinished || this.task.options.as) return undefined
-    if (good.key !== this.keyWith(good.reads) || outputs.findDisturbed()) return undefined
+    if (good.key !== this.keyWith(good.reads) || outputs.disturbed) return undefined
     return { outcome: replay(this.task, this.plan, good.warning), good }
   }
 
@@ -109,7 +109,7 @@ export class Memo {
   /** The changes since the run that the outputs come from, if nothing else sets the two apart. */
   changesSince(record: JobRecord | undefined, outputs: Outputs): Changes | undefined {
     const good = record?.good
-    if (!good || record.isUnfinished || good.parts.inputs !== this.inputs.baseline || outputs.findDisturbed())
+    if (!good || record.isUnfinished || good.parts.inputs !== this.inputs.baseline || outputs.disturbed)
       return undefined
     const isOnlyInputs = Object.keys(this.parts).every(
       (part) => part === 'inputs' || good.parts[part] === this.parts[part],
@@ -129,7 +129,7 @@ export class Memo {
     const isTraceable = part === 'inputs' && good.parts.inputs === this.inputs.baseline
     if (part) return (isTraceable && describeChanges(this.inputs.journal.outstanding, root)) || PART_REASONS[part]!
     if (good.key !== this.keyWith(good.reads)) return 'a file that it reads changed'
-    const disturbed = outputs.findDisturbed()
+    const { disturbed } = outputs
     if (disturbed) return `${relative(root, disturbed)} ${outputs.files.has(disturbed) ? 'changed' : 'was removed'}`
     return 'its result is not in the cache'
   }

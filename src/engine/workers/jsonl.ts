@@ -16,7 +16,7 @@ function longestLine({ maxOutput = 0 }: TaskOptions): number {
 }
 
 /** A file's run as one request line to a program, and one answer line from it. */
-export async function jsonlJob(plan: Plan, launch: Launch): Promise<Job> {
+export function jsonlJob(plan: Plan, launch: Launch): Job {
   const { stage, file, args } = jsonlCommand(plan)
   const { cwd, env, uid, gid } = launch
   const { stdout, stderr } = sinksOf(launch)

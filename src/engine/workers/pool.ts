@@ -26,7 +26,7 @@ export class WorkerPool {
    * project's modules that this file's run imported, before `finished` resolves.
    */
   launcherFor(plan: Plan, onDiscovered: (files: string[]) => void): Launcher | undefined {
-    if (this.kind === 'jsonl') return async (launch) => this.assign(await jsonlJob(plan, launch))
+    if (this.kind === 'jsonl') return async (launch) => this.assign(jsonlJob(plan, launch))
     const command = pythonCommand(plan)
     return command && ((launch) => this.assign(forkJob(command, launch, onDiscovered)))
   }

@@ -49,6 +49,13 @@ export class Gate {
     return this.writers.filter((task) => this.session.engine.writes(task, file))
   }
 
+  /** The task behind a module of ours, or those that write a file. */
+  private ownersOf(file: string): Task[] {
+    if (!ENDING.test(file)) return this.writersOf(file)
+    const owner = ownerOf(this.session.engine, file, true)
+    return owner ? [owner.task] : []
+  }
+
   private get busy(): Task[] {
     return this.writers.filter(({ name }) => this.session.engine.status(name).busy)
   }
@@ -79,12 +86,11 @@ export class Gate {
     const files = /^\/@(?:fs|id)\//.test(name)
       ? [name.replace(/^\/@(?:id\/|fs(?:\/(?=\w:))?)/, '')]
       : [this.root + page, ...(publicDir ? [engine.project.publicDir + page] : [])]
+    const owned = files.flatMap((file) => this.ownersOf(file).map((task) => ({ file, task })))
+    if (owned.length === 0) return false
     // Where one of the two exists, a file that a task might yet write under the other name is not what is meant.
     const existing = files.filter(isFile)
-    const meant = existing.length > 0 ? existing : files
-    const tasks = meant.flatMap((file) =>
-      ENDING.test(file) ? (ownerOf(engine, file, true)?.task ?? []) : this.writersOf(file),
-    )
+    const tasks = owned.filter(({ file }) => existing.length === 0 || existing.includes(file)).map(({ task }) => task)
     if (tasks.length === 0) return false
 
     await this.started()

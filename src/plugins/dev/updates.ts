@@ -9,6 +9,7 @@ import { escapeGlob } from '../../files/glob.ts'
 import { slash, stat } from '../../files/paths.ts'
 import { walk } from '../../files/walk.ts'
 import { explain } from '../../support/errors.ts'
+import { getOrMake } from '../../support/maps.ts'
 import { moduleId } from '../module-ids.ts'
 import type { HookContext } from '../session.ts'
 import { SignalFile } from '../signal-file.ts'
@@ -82,10 +83,7 @@ export class Updates {
   }
 
   private backlog(task: Task): Backlog {
-    return (
-      this.backlogs.get(task) ??
-      this.backlogs.set(task, { files: new Map(), modules: new Set(), hasRun: false }).get(task)!
-    )
+    return getOrMake(this.backlogs, task, () => ({ files: new Map(), modules: new Set<string>(), hasRun: false }))
   }
 
   private keepsBack(kind: unknown, name: unknown): boolean {
@@ -210,7 +208,7 @@ export class Updates {
 
   loading(context: HookContext, id: string): void {
     if (!context.environment?.config.isBundled) return
-    const signal = this.signals.get(id) ?? this.signals.set(id, new SignalFile()).get(id)!
+    const signal = getOrMake(this.signals, id, () => new SignalFile())
     signal.lower()
     context.addWatchFile(signal.path)
   }

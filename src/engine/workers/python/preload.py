@@ -39,11 +39,11 @@ class Overhear:
         os.close(self.reader)
 
 
-def compile_silently(source, path, flags=0):
+def compile_silently(source, path):
     """Nothing if there is an error or a warning, which each run has to show for itself."""
     with Overhear() as output:
         try:
-            code = compile(source, path, 'exec', flags, dont_inherit=True)
+            code = compile(source, path, 'exec', dont_inherit=True)
         except Exception:
             code = None
     return None if output.printed else code
