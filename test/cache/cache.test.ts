@@ -111,6 +111,19 @@ describe('never stored', () => {
     expect([await why(project, tasks), project.read('out')]).toEqual(['cached', 'right'])
   })
 
+  test('a run that was stopped', async () => {
+    const rig = await makeRig()
+    const project = makeProject({ in: '1' })
+    const gen = { command: rig.command('gen'), inputs: 'in', outputs: 'out' }
+    const stopped = runOnce(project, { gen, other: rig.command('other') })
+    const other = [await rig.next(), await rig.next()].find(({ args }) => args[0] === 'other')
+    project.write('out', 'half')
+    await other.exit(1)
+    expect((await stopped).states.gen).toBe('stopped')
+    void rig.next().then((run) => run.exit())
+    expect(await why(project, { gen })).toBe('the last run left no result')
+  })
+
   test('a formatter that rewrites its inputs formats them again', async () => {
     const project = makeProject()
     const tasks = { gen: { command: node(`write('in', read('in').trim())`), inputs: 'in', outputs: [] } }

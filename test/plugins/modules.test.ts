@@ -1,6 +1,10 @@
 import fs from 'node:fs'
 import { pathToFileURL } from 'node:url'
-import { describe, expect, test } from 'vitest'
+import { runInNewContext } from 'node:vm'
+import { rollup } from 'rollup'
+import { describe, expect, onTestFinished, test } from 'vitest'
+import subprocess from '../../src/index.ts'
+import { useReaper } from '../../src/process/reaper.ts'
 import { makeProject, REPO } from '../support/project.ts'
 import { makeRig } from '../support/rig.ts'
 import { counted, node, runsOf } from '../support/scripts.ts'
@@ -112,6 +116,18 @@ describe('as', () => {
     },
   )
 
+  test('outside Vite, css adds a style element and exports the text', async () => {
+    const project = makeProject({ 'main.js': `export { default } from '${VIRTUAL}'`, data: 'a { color: teal }' })
+    const plugins = subprocess({ data: { command: PRINT, as: 'css' } }, { root: project.root })
+    const bundle = await rollup({ input: project.path('main.js'), plugins, logLevel: 'silent' })
+    const [{ code }] = (await bundle.generate({ format: 'cjs' })).output
+    await bundle.close()
+    const [module, head] = [{}, []]
+    const document = { createElement: (tag) => ({ tag }), head: { appendChild: (child) => (head.push(child), child) } }
+    runInNewContext(code, { module, document })
+    expect([module.exports, head]).toEqual(['a { color: teal }', [{ tag: 'style', textContent: 'a { color: teal }' }]])
+  })
+
   test('a request for the module waits for a rerun', async () => {
     const rig = await makeRig()
     const project = makeProject({ in: '0' })
@@ -165,6 +181,16 @@ describe('convert', () => {
     expect([output, project.exists(`${output}/..`)]).toEqual([expect.stringMatching(/sum\.js$/), false])
   })
 
+  test('{output} is removed after a failure too', async () => {
+    const project = importing('./a.txt', { 'a.txt': '' })
+    const command = node(`write(args[0], 'half'), write('where', path.resolve(args[0])), process.exit(1)`, '{output}')
+    // While it is held, the reaper does not remove its whole folder.
+    const { release } = useReaper()
+    onTestFinished(release)
+    expect((await build(project, upper({ command }))).error.message).toContain('exit code 1')
+    expect(project.exists(project.read('where'))).toBe(false)
+  })
+
   test('{output} may come from a function alone, and a tool that does not write it fails', async () => {
     const project = importing('./a.txt', { 'a.txt': 'x' })
     const tasks = (code) => ({
@@ -179,9 +205,7 @@ describe('convert', () => {
   test.each(Object.keys(VITES))(
     "%s: other plugins leave the result alone, and ?raw and ?url are still Vite's",
     async (name) => {
-      const sources = ['./a.json', './b.css', './c.svg', './d e#1.txt', './c.svg?raw', './c.svg?url']
-        .slice(0)
-        .map((source) => source.replace('#1', ''))
+      const sources = ['./a.json', './b.css', './c.svg', './d e.txt', './c.svg?raw', './c.svg?url']
       const main = `${sources.map((source, index) => `import m${index} from '${source}'`).join('\n')}
 export default globalThis.result = [${sources.map((_, index) => `m${index}`)}]`
       const project = makeProject({ 'main.js': main, 'a.json': 'a', 'b.css': 'b', 'c.svg': 'c', 'd e.txt': 'd' })
