@@ -1,6 +1,6 @@
 import path from 'node:path'
 import { contentId } from '../files/file-state.ts'
-import { hostVariableSearch, sha256 } from '../files/hash.ts'
+import { namesHostVariable, sha256 } from '../files/hash.ts'
 import { namedPrograms } from '../config/scripts.ts'
 import { globPatterns } from '../config/task-files.ts'
 import type { TaskOptions } from '../config/task-options.ts'
@@ -79,12 +79,10 @@ export function fingerprint(task: Task, plan: Plan, inputs: Inputs, attempt: Fin
     return state && [relative(place.root, file), contentId(state)]
   }
   const env = Object.entries(keyedEnv(task, plan)).sort(([a], [b]) => (a < b ? -1 : 1))
-  const search = hostVariableSearch()
-  search.write(Buffer.from(plan.display))
   const source = scope.file
     ? (inputs.sources.files.get(scope.file) ?? inputs.discovered.files.get(scope.file))
     : undefined
-  const readsHost = search.isFound || inputs.shared.hostReaders > 0 || source?.namesHost
+  const readsHost = namesHostVariable(plan.display) || inputs.shared.hostReaders > 0 || source?.namesHost
 
   const { stdin, stdout, stderr, encoding, exitCodes, failOn, answers, uid, gid, matchers, onEvent, progress } = options
   const { as, extension, maxOutput, depfile, worker, trace, clean: cleans } = task.options

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto'
 import { rmdirSync, unlinkSync, type Stats } from 'node:fs'
 import path from 'node:path'
 import { FileSet } from '../files/file-set.ts'
@@ -15,6 +14,7 @@ import {
   type FileState,
   type Touch,
 } from '../files/file-state.ts'
+import { sha256 } from '../files/hash.ts'
 import { absolute, ancestors, isWithin, relative, stat, writeTarget } from '../files/paths.ts'
 import { linkStat, walkInSlices } from '../files/walk.ts'
 import { wasBornBefore } from '../inputs/changed-during.ts'
@@ -275,11 +275,10 @@ export class Outputs {
   }
 
   async digest(): Promise<string> {
-    const digest = createHash('sha256')
-    for (const file of [...this.files.keys()].sort()) {
-      digest.update(`${relative(this.root, file)}\0${contentId(this.files.get(file)!)}\0`)
-      if (isSliceOver()) await nextTurn()
-    }
-    return digest.digest('hex')
+    const lines: string[] = []
+    await inSlices([...this.files.keys()].sort(), (file) =>
+      lines.push(`${relative(this.root, file)}\0${contentId(this.files.get(file)!)}\0`),
+    )
+    return sha256(lines.join(''))
   }
 }

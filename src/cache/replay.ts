@@ -33,6 +33,7 @@ export function storedWarning(task: Task, plan: Plan, { report }: Outcome): stri
 }
 
 export function replay(task: Task, plan: Plan, warning: string | undefined, bytes?: Buffer): Outcome {
+  if (warning === undefined) return { result: blankResult('ok'), bytes }
   const values = valuesByName(task, plan)
   const fill = (text: string): string =>
     text
@@ -40,8 +41,8 @@ export function replay(task: Task, plan: Plan, warning: string | undefined, byte
       .map((piece, index) => (index % 2 ? values.get(piece) : piece))
       .join('')
   const parse = (): Report =>
-    JSON.parse(warning!, (_, part: unknown) => (typeof part === 'string' ? fill(part) : part)) as Report
-  const stored = warning === undefined ? undefined : quietly(parse)
+    JSON.parse(warning, (_, part: unknown) => (typeof part === 'string' ? fill(part) : part)) as Report
+  const stored = quietly(parse)
   if (typeof stored?.headline !== 'string') return { result: blankResult('ok'), bytes }
   const report = {
     ...stored,

@@ -14,7 +14,7 @@ import { isGenerated, isOwn } from './ownership.ts'
 /** The folders between the fixed part of the file's pattern and the file. */
 function foldersTo(file: string, set: FileSet): string[] {
   const base = set.globFor(file)?.base ?? file
-  return [...ancestors(path.dirname(file))].filter((folder) => folder !== base && isWithin(base, folder))
+  return ancestors(path.dirname(file)).filter((folder) => folder !== base && isWithin(base, folder))
 }
 
 /** What an entry may write. */
@@ -29,7 +29,7 @@ export async function checkBounds(entry: Entry, bounds: Bounds, isForeign: boole
   const { root, set } = bounds
   const files = await entry.filesUnder(root)
   const folders = new Set([...files.keys()].map((file) => path.dirname(file)))
-  const isBelowFile = [...folders].some((folder) => [...ancestors(folder)].some((above) => files.has(above)))
+  const isBelowFile = [...folders].some((folder) => ancestors(folder).some((above) => files.has(above)))
   for (const [file, stored] of files) {
     if (isSliceOver()) await nextTurn()
     if (!bounds.has(file) || isBelowFile) throw new BadEntry(`it would write outside the task's outputs`)
@@ -62,7 +62,7 @@ export function stateAt(file: string): FileState | undefined {
 /** The links among the folders that the patterns start from. What lies behind one is no result without it. */
 export function linksOnTheWay({ root, set }: Outputs): Map<string, FileState> {
   const links = new Map<string, FileState>()
-  const folders = new Set(set.globs.flatMap(({ base }) => [...ancestors(base)]))
+  const folders = new Set(set.globs.flatMap(({ base }) => ancestors(base)))
   for (const folder of folders) {
     const stats = folder !== root && isWithin(root, folder) ? linkStat(folder) : undefined
     const state = stats?.isSymbolicLink() && stat(folder)?.isDirectory() && readState(folder, stats, undefined)

@@ -50,7 +50,7 @@ async function loadVite(file: string, entry: string, givenMode: string | undefin
   process.env.NODE_ENV ??= 'production'
   if (isNuxt) Object.assign(globalThis, { defineNuxtConfig: (config: unknown) => config })
   // Vite bundles the config into a folder that it leaves behind.
-  const litter = [...ancestors(path.dirname(file))]
+  const litter = ancestors(path.dirname(file))
     .map((folder) => `${folder}/node_modules/.vite-temp`)
     .filter((folder) => !stat(folder))
   process.once('exit', () => litter.forEach((folder) => quietly(() => rmdirSync(folder))))

@@ -31,7 +31,9 @@ export function withoutColour(declared: Env): Env {
 }
 
 function nearest(name: string, cwd: string): string | undefined {
-  return [...ancestors(cwd)].map((folder) => `${folder}/${name}`).find(isFile)
+  return ancestors(cwd)
+    .map((folder) => `${folder}/${name}`)
+    .find(isFile)
 }
 
 /** Yarn 2 and later print no banner, and refuse a setting that they do not know. */

@@ -13,8 +13,18 @@ export interface Outcome {
 }
 
 export function blankResult(status: RunResult['status']): RunResult {
-  const nothing = { exitCode: undefined, signal: undefined, pid: undefined }
-  return { status, ...nothing, durationMs: 0, stdout: '', stderr: '', all: '', truncated: false, diagnostics: [] }
+  return {
+    status,
+    exitCode: undefined,
+    signal: undefined,
+    pid: undefined,
+    durationMs: 0,
+    stdout: '',
+    stderr: '',
+    all: '',
+    truncated: false,
+    diagnostics: [],
+  }
 }
 
 export function reportError(error: unknown): Report {

@@ -68,8 +68,8 @@ const ALIASES: Record<string, string> = {
 }
 
 export function shape(schema: Record<string, Check>, required: string[] = []): Check {
+  const keys = Object.keys(schema)
   return (value, name) => {
-    const keys = Object.keys(schema)
     if (!isPlainObject(value)) return must(`an object with ${quoted(keys, 'and')}`, () => false)(value, name)
     const prefix = name ? `${name}.` : ''
     const missing = required.filter((key) => value[key] === undefined).map((key) => `needs "${prefix}${key}".`)

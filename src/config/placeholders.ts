@@ -59,7 +59,7 @@ export function placeholdersIn(template: string): Placeholder[] {
 }
 
 export function usesPlaceholder(template: string, name: PlaceholderName): boolean {
-  return placeholdersIn(template).some((found) => found.name === name)
+  return template.includes(`{${name}`) && placeholdersIn(template).some((found) => found.name === name)
 }
 
 const WHY_MISSING: Partial<Record<PlaceholderName, string>> = {
@@ -124,6 +124,7 @@ export interface Rendering {
 
 /** One string for each value of a list in the template, so none for an empty list. */
 export function expand(template: string, scope: Scope, from: string, render: Rendering = {}): string[] {
+  if (!render.text && !template.includes('{')) return [template]
   let results = ['']
   for (const part of parseTemplate(template)) {
     if (typeof part === 'string') {

@@ -57,9 +57,10 @@ function splitInvocations({ command, args, pipe = [] }: CommandOptions): string[
 export function shellScripts(options: CommandOptions): string[] {
   return invocationsOf(options).flatMap(([program = '', ...rest]) => {
     if (/\.sh$/i.test(program)) return [program]
+    if (!SHELL.test(program)) return []
     const at = rest.findIndex((word, index) => !/^[-+]/.test(word) && !/^[-+][a-z]*o$/.test(rest[index - 1] ?? ''))
     const runsNoFile = at === -1 || rest.slice(0, at).some((flag) => /^-[a-z]*[cns]/.test(flag))
-    return SHELL.test(program) && !runsNoFile ? [rest[at]!] : []
+    return runsNoFile ? [] : [rest[at]!]
   })
 }
 

@@ -1,7 +1,7 @@
 import { Refusal } from '../support/errors.ts'
 import type { FlatArgument } from './arguments.ts'
 import { expandArgument, notAFlag, parseTemplate, placeholdersIn, valuesOf, type Scope } from './placeholders.ts'
-import { awaitsCode, splitShell, wordValue, type Dialect, type Quote, type Word } from './shell-words.ts'
+import { awaitsCode, spelling, splitShell, wordValue, type Dialect, type Quote, type Word } from './shell-words.ts'
 import { countHops, farWords, resplit } from './ssh.ts'
 
 export function quoteFor(dialect: Dialect, text: string): string {
@@ -181,7 +181,7 @@ export function renderScript(parts: ScriptParts): ShellScript {
     const text = wordValue(word)
     const argv = word.isProgram && !word.isDynamic ? interpret?.(text) : undefined
     if (argv) return argv.map((value) => values.literal(value))
-    if (!text.includes('{')) return [asIs(word.pieces.map((piece) => piece.text).join(''))]
+    if (!text.includes('{')) return [asIs(spelling(word))]
     const hasValues = placeholdersIn(text).length > 0
     const hops = hasValues && !isRedirection ? countHops([...before, text], isWrapper) : 0
     if (hops > 0 && word.isDynamic && dialect === 'sh' && !/['"\\`]/.test(text) && !awaitsCode(before)) {
@@ -204,6 +204,10 @@ export function renderScript(parts: ScriptParts): ShellScript {
   }
 
   const tokens = splitShell(template, dialect)
+  const isInterpreted = (token: Word | string): boolean =>
+    typeof token !== 'string' && token.isProgram && !token.isDynamic && interpret?.(wordValue(token)) !== undefined
+  if (args.length === 0 && !template.includes('{') && !tokens.some(isInterpreted))
+    return values.script(asIs(tokens.map(spelling).join('')))
   // Arguments after these would be lost, or run as a command.
   const isEnding = (token: Word | string | undefined): boolean => typeof token === 'string' && /^[\s;#]/.test(token)
   if (args.length > 0) while (isEnding(tokens.at(-1))) tokens.pop()

@@ -21,6 +21,8 @@ export interface Word {
 }
 
 const ASSIGNMENT = /^[A-Za-z_]\w*=/
+/** Characters that mean nothing to either shell, in or out of quotes. */
+const ORDINARY = /[\w./:=,+@-]+/y
 const LEADING_KEYWORDS = new Set(['!', '{', 'if', 'then', 'elif', 'else', 'while', 'until', 'do', 'exec', 'time'])
 
 /** Every run of a task asks several times about the same string. */
@@ -29,7 +31,12 @@ const MOST_KNOWN = 1000
 const LONGEST_KNOWN = 200
 
 export function wordValue(word: Word): string {
-  return word.pieces.map((piece) => (piece.isSyntax ? '' : piece.text)).join('')
+  return word.pieces.reduce((value, { text, isSyntax }) => (isSyntax ? value : value + text), '')
+}
+
+/** As it was written. */
+export function spelling(token: Word | string): string {
+  return typeof token === 'string' ? token : token.pieces.reduce((written, { text }) => written + text, '')
 }
 
 export function isAssignment(word: Word): boolean {
@@ -67,6 +74,12 @@ function tokenize(script: string, dialect: Dialect): (Word | string)[] {
   }
 
   for (let index = 0; index < source.length; index++) {
+    ORDINARY.lastIndex = index
+    if (ORDINARY.test(source)) {
+      add(source.slice(index, ORDINARY.lastIndex))
+      index = ORDINARY.lastIndex - 1
+      continue
+    }
     const char = source[index]!
     const next = source[index + 1] ?? ''
     const escapes = isSh ? char === '\\' && (!quote || '$`"\\\n'.includes(next)) : char === '^' && !quote

@@ -1,9 +1,8 @@
-import { FileSet, type Membership } from '../files/file-set.ts'
+import { FileSet, type FileSetOptions, type Membership } from '../files/file-set.ts'
 import { escapeGlob, Glob, normalizeGlob } from '../files/glob.ts'
 import { liesWithin } from '../files/overlap.ts'
 import { absolute } from '../files/paths.ts'
 import { quietly } from '../support/errors.ts'
-import { once } from '../support/maps.ts'
 import { parseTemplate, usesPlaceholder, valuesOf, type Placeholder, type Scope } from './placeholders.ts'
 import type { Task } from './task.ts'
 
@@ -14,6 +13,7 @@ function wildcardFor({ modifier }: Placeholder, isLast: boolean): string {
 
 /** Values are escaped. Without a file at hand, `{file}` becomes a wildcard that covers every file's value. */
 function toPattern(template: string, scope: Scope, isPath: boolean): string[] {
+  if (!isPath && !template.includes('{')) return [normalizeGlob(template)]
   const parts = parseTemplate(normalizeGlob(template))
   const render = (part: string | Placeholder, index: number): string => {
     if (typeof part === 'string') return isPath ? escapeGlob(part) : part
@@ -32,56 +32,64 @@ function pathPatterns(templates: readonly string[], scope: Scope): string[] {
   return templates.flatMap((template) => toPattern(template, scope, true))
 }
 
+function setOf(root: string, patterns: string[], options?: FileSetOptions): FileSet {
+  return patterns.length === 0 ? FileSet.EMPTY : new FileSet(root, patterns, options)
+}
+
+function sideSet(task: Task, scope: Scope): FileSet {
+  return setOf(scope.project.root, pathPatterns(task.sideFiles, scope), { isExact: true })
+}
+
 /** What the task writes: for `scope.file`, or for all files if there is none. */
-export function outputSet(task: Task, scope: Scope): FileSet {
-  const patterns = [...globPatterns(task.outputs, scope), ...pathPatterns(task.resultFiles, scope)]
-  const { root } = scope.project
-  const except =
-    task.sideFiles.length > 0 ? [new FileSet(root, pathPatterns(task.sideFiles, scope), { isExact: true })] : []
-  return new FileSet(root, patterns, { isExact: true, except })
+export function outputSet(task: Task, scope: Scope, side = sideSet(task, scope)): FileSet {
+  const patterns = globPatterns(task.outputs, scope).concat(pathPatterns(task.resultFiles, scope))
+  return setOf(scope.project.root, patterns, { isExact: true, except: side.isEmpty ? [] : [side] })
 }
 
-export interface TaskFiles {
+/** The patterns of a task, as sets of files. */
+export class TaskFiles {
   /** What `inputs` matches. */
-  inputs: FileSet
+  readonly inputs: FileSet
   /** What `each` or `convert` matches. */
-  sources: FileSet
+  readonly sources: FileSet
   /** A `stdin` file that is the same for every run. */
-  stdin: FileSet
-  outputs: FileSet
+  readonly stdin: FileSet
+  readonly outputs: FileSet
   /** Logs and the depfile. */
-  side: FileSet
-  /** What `inputs` matches, outputs too. */
-  readonly patterns: FileSet
-  /** The inputs that are outputs as well, as a formatter's are. */
-  readonly inPlace: FileSet
-}
+  readonly side: FileSet
+  private readonly task: Task
+  private readonly root: string
+  private readonly inputPatterns: string[]
+  private readonly readOptions: FileSetOptions
+  private readonly made: { patterns?: FileSet; inPlace?: FileSet } = {}
 
-/** `written` is what to leave out of the inputs, where more is known of that than `outputs` says. */
-export function taskFiles(task: Task, scope: Scope, cacheDir?: string, written?: Membership): TaskFiles {
-  const { root, outDir } = scope.project
-  const outputs = outputSet(task, scope)
-  const side = new FileSet(root, pathPatterns(task.sideFiles, scope), { isExact: true })
-  const avoid = [cacheDir, outDir].filter((folder) => folder !== undefined).map((folder) => absolute(folder))
-  const { stdin } = task.options
-  const stdinFile = typeof stdin === 'object' && 'file' in stdin ? stdin.file : undefined
-  const stdinFiles = stdinFile && !usesPlaceholder(stdinFile, 'file') ? [stdinFile] : []
-  const inputs = globPatterns(task.inputs, scope)
-  const isOutput = (pattern: string): boolean =>
-    pattern.startsWith('!') || (!outputs.isEmpty && liesWithin(new Glob(root, pattern), outputs))
-  const patterns = once(() => new FileSet(root, inputs, { except: [side], avoid }))
-  const inPlace = once(() => new FileSet(root, task.isBatch ? [] : inputs.filter(isOutput), { except: [side], avoid }))
-  return {
-    side,
-    get patterns() {
-      return patterns()
-    },
-    get inPlace() {
-      return inPlace()
-    },
-    inputs: new FileSet(root, inputs, { except: [written ?? outputs, side], avoid }),
-    sources: new FileSet(root, globPatterns(task.sources, scope), { except: [side], avoid }),
-    stdin: new FileSet(root, pathPatterns(stdinFiles, scope)),
-    outputs,
+  /** `written` is what to leave out of the inputs, where more is known of that than `outputs` says. */
+  constructor(task: Task, scope: Scope, cacheDir?: string, written?: Membership) {
+    const { root, outDir } = scope.project
+    const { stdin } = task.options
+    const stdinFile = typeof stdin === 'object' && 'file' in stdin ? stdin.file : undefined
+    const avoid = [cacheDir, outDir].filter((folder) => folder !== undefined).map((folder) => absolute(folder))
+    this.task = task
+    this.root = root
+    this.side = sideSet(task, scope)
+    this.outputs = outputSet(task, scope, this.side)
+    this.inputPatterns = globPatterns(task.inputs, scope)
+    this.readOptions = { except: [this.side], avoid }
+    this.inputs = new FileSet(root, this.inputPatterns, { except: [written ?? this.outputs, this.side], avoid })
+    this.sources = setOf(root, globPatterns(task.sources, scope), this.readOptions)
+    this.stdin = setOf(root, stdinFile && !usesPlaceholder(stdinFile, 'file') ? toPattern(stdinFile, scope, true) : [])
+  }
+
+  /** What `inputs` matches, outputs too. */
+  get patterns(): FileSet {
+    return (this.made.patterns ??= setOf(this.root, this.inputPatterns, this.readOptions))
+  }
+
+  /** The inputs that are outputs as well, as a formatter's are. */
+  get inPlace(): FileSet {
+    const { task, root, outputs, inputPatterns, readOptions } = this
+    const isOutput = (pattern: string): boolean =>
+      pattern.startsWith('!') || (!outputs.isEmpty && liesWithin(new Glob(root, pattern), outputs))
+    return (this.made.inPlace ??= setOf(root, task.isBatch ? [] : inputPatterns.filter(isOutput), readOptions))
   }
 }

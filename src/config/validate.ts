@@ -7,7 +7,7 @@ import { describeProject } from './context.ts'
 import { buildGraph, canDependOn } from './graph.ts'
 import { usesPlaceholder } from './placeholders.ts'
 import { PLUGIN, RUN, TASK } from './schema.ts'
-import { taskFiles } from './task-files.ts'
+import { TaskFiles } from './task-files.ts'
 import type { PluginOptions, TaskOptions } from './task-options.ts'
 import { mentions, outputTemplate, resolveTask, type Task } from './task.ts'
 
@@ -101,9 +101,10 @@ function taskConflicts(options: TaskOptions): string[] {
 }
 
 /** Rules that span options are read only from those that are sound by themselves. */
-function soundOptions(options: TaskOptions): TaskOptions {
+function soundOptions(options: TaskOptions, areAllSound = false): TaskOptions {
   const isSound = ([key, value]: [string, unknown]): boolean =>
-    value !== undefined && Object.hasOwn(TASK, key) && TASK[key as keyof TaskOptions](value, key).length === 0
+    value !== undefined &&
+    (areAllSound || (Object.hasOwn(TASK, key) && TASK[key as keyof TaskOptions](value, key).length === 0))
   return { command: [], ...Object.fromEntries(Object.entries(options).filter(isSound)) }
 }
 
@@ -149,13 +150,15 @@ export function validateConfig(given: unknown, options: unknown = {}): Task[] {
   )
   const report = (name: string, found: string[]): number =>
     problems.push(...found.map((problem) => `Task "${name}" ${problem}`))
+  const checkTask = shape(TASK, ['command'])
   const tasks = Object.entries(given).map(([name, value]) => {
     const whole = (isPlainObject(value) ? value : { command: value }) as unknown as TaskOptions
-    const sound = soundOptions(whole)
+    const misshapen = checkTask(whole, '')
+    const sound = soundOptions(whole, misshapen.length === 0)
     // oxlint-disable-next-line no-control-regex -- \p{Cc} would load Unicode's tables in every build
     if (!/^[^\0-\x1F\x7F-\x9F?#]+$/.test(name))
       report(name, ['has a name that is empty, or holds "?", "#" or a control character. Rename it.'])
-    report(name, [...shape(TASK, ['command'])(whole, ''), ...commandConflicts(sound), ...taskConflicts(sound)])
+    report(name, [...misshapen, ...commandConflicts(sound), ...taskConflicts(sound)])
     return resolveTask(name, sound)
   })
   for (const task of tasks) report(task.name, dependencyProblems(task, tasks))
@@ -164,7 +167,7 @@ export function validateConfig(given: unknown, options: unknown = {}): Task[] {
   const root = quietly(() => (options as PluginOptions).root?.toString()) ?? process.cwd()
   if (tasks.length > 1 || tasks[0]?.dependsOn.length) {
     const project = describeProject({ root })
-    problems.push(...buildGraph(tasks, (task) => taskFiles(task, { project })).cycles)
+    problems.push(...buildGraph(tasks, (task) => new TaskFiles(task, { project })).cycles)
   }
   if (problems.length > 0) throw new ConfigError(problems)
   return tasks

@@ -17,6 +17,10 @@ function globsOf(root: string, pattern: string, coversFolders: boolean): Glob[] 
   return patterns.map((each) => new Glob(root, each, coversFolders))
 }
 
+function isNegation(pattern: string): boolean {
+  return pattern.startsWith('!') && !pattern.startsWith('!(')
+}
+
 function names(glob: Glob, name: string): boolean {
   return glob.segments.some((segment) => segment.includes(name))
 }
@@ -37,26 +41,27 @@ export class FileSet {
   readonly globs: readonly Glob[]
   readonly negations: readonly Glob[]
   private readonly options: FileSetOptions
-  /** For each glob, the negations that take files from it. */
-  private readonly limits = new Map<Glob, Glob[]>()
+  /** For each glob, the negations that take files from it. Unset where there are no negations. */
+  private readonly limits: Map<Glob, Glob[]> | undefined
   private buildFolders: BuildFolders | undefined
 
   constructor(root: string, patterns: readonly string[], options: FileSetOptions = {}) {
     const globs: Glob[] = []
     const negations: Glob[] = []
     const leading: Glob[] = []
+    this.limits = patterns.some(isNegation) ? new Map() : undefined
     for (const pattern of patterns) {
-      if (pattern.startsWith('!') && !pattern.startsWith('!(')) {
+      if (isNegation(pattern)) {
         const added = globsOf(root, pattern.slice(1), true)
         negations.push(...added)
         if (globs.length === 0) leading.push(...added)
-        for (const limits of this.limits.values()) limits.push(...added)
+        for (const limits of this.limits!.values()) limits.push(...added)
         continue
       }
       for (const glob of globsOf(root, pattern, false)) {
         globs.push(glob)
         // A `!` at the head of the list can only be meant for what follows, unless that points inside it.
-        this.limits.set(
+        this.limits?.set(
           glob,
           leading.filter((negation) => !negation.matches(glob.base)),
         )
@@ -67,18 +72,21 @@ export class FileSet {
     this.options = options
   }
 
+  static readonly EMPTY = new FileSet('/', [])
+
   /** A set of exactly these absolute paths. */
   static of(files: readonly string[]): FileSet {
-    return new FileSet('/', files.map(escapeGlob), { isExact: true })
+    return files.length === 0 ? FileSet.EMPTY : new FileSet('/', files.map(escapeGlob), { isExact: true })
   }
 
   /** The same for two sets only if they hold the same files. */
-  get signature(): unknown {
+  signature(): unknown {
+    if (this.isEmpty) return 0
     const { except = [], avoid, isExact } = this.options
     const globs = [this.globs, this.negations].map((list) =>
-      list.map((glob) => [glob.base, glob.segments, glob.coversFolders, this.limits.get(glob)?.map(String)]),
+      list.map((glob) => [glob.base, glob.segments, glob.coversFolders, this.limits?.get(glob)?.map(String)]),
     )
-    return [globs, except.map((set) => set.signature), avoid, isExact]
+    return [globs, except.map((set) => set.signature()), avoid, isExact]
   }
 
   get isEmpty(): boolean {
@@ -117,7 +125,7 @@ export class FileSet {
 
   enters(glob: Glob, folder: string, below: string): boolean {
     if (!glob.mayContainBelow(below) || this.passesOver(glob, folder, below)) return false
-    return !(this.limits.get(glob) ?? NONE).some(
+    return !(this.limits?.get(glob) ?? NONE).some(
       (negation) => negation.matches(folder) || (negation.segments.at(-1) === '**' && negation.matches(`${folder}/x`)),
     )
   }
@@ -130,7 +138,7 @@ export class FileSet {
 
   /** Whether the file is left out of what this glob matches, or without a glob, left out and not taken back. */
   excludes(file: string, glob?: Glob): boolean {
-    for (const negation of glob ? (this.limits.get(glob) ?? NONE) : this.negations) {
+    for (const negation of glob ? (this.limits?.get(glob) ?? NONE) : this.negations) {
       if (negation.matches(file)) return glob !== undefined || !this.has(file)
     }
     for (const other of this.options.except ?? []) if (other.has(file)) return true

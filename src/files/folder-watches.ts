@@ -27,7 +27,7 @@ export class FolderWatches implements Watches {
   }
 
   private isDistrusted(folder: string): boolean {
-    return this.distrusted.size > 0 && [...ancestors(folder)].some((above) => this.distrusted.has(above))
+    return this.distrusted.size > 0 && ancestors(folder).some((above) => this.distrusted.has(above))
   }
 
   private open(folder: string): () => void {

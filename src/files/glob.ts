@@ -8,6 +8,9 @@ const SPECIAL = /[*?[\]{}()\\]/
 
 const PLAIN_PATH = /^[\w.-][\w./-]*$/
 
+/** What is left of a pattern without wildcards, below its base. */
+const WHOLE_PATH: readonly string[] = ['']
+
 export function escapeGlob(text: string): string {
   return text.replace(/[*?[\]{}()\\!+@|^$,]/g, '\\$&')
 }
@@ -92,7 +95,8 @@ export class Glob {
 
   constructor(root: string, pattern: string, alwaysCoversFolders = false) {
     const start = (PLAIN_PATH.exec(pattern) ?? /^(?:[a-z]:)?\/+/i.exec(pattern))?.[0] ?? ''
-    const rest = splitSegments(pattern.slice(start.length)).filter((segment) => segment && segment !== '.')
+    const tail = pattern.slice(start.length)
+    const rest = tail ? splitSegments(tail).filter((segment) => segment && segment !== '.') : []
     let base = absolute(root, start)
     while (rest.length > 0) {
       const segment = rest[0]!
@@ -105,9 +109,12 @@ export class Glob {
     this.base = base
     this.segments = rest
     const coversAll = alwaysCoversFolders || pattern.endsWith('/')
-    this.folderGlobs = expandBraces(rest.join('/'))
-      .filter((glob) => coversAll || endsInName(glob))
-      .map((glob) => glob.replace(/\/$/, ''))
+    this.folderGlobs =
+      rest.length === 0
+        ? WHOLE_PATH
+        : expandBraces(rest.join('/'))
+            .filter((glob) => coversAll || endsInName(glob))
+            .map((glob) => glob.replace(/\/$/, ''))
     this.coversFolders = this.folderGlobs.length > 0
   }
 

@@ -57,7 +57,7 @@ export class Search {
   isFound = false
   private readonly needle: Buffer
   private readonly accepts: (following: string) => boolean
-  private tail: Buffer = Buffer.alloc(0)
+  private tail: Buffer | undefined
 
   /** `accepts` gets the few characters after a match. */
   constructor(needle: string, accepts: (following: string) => boolean = () => true) {
@@ -67,7 +67,7 @@ export class Search {
 
   readonly write = (chunk: Buffer): void => {
     const { needle } = this
-    const border = this.tail.length > 0 ? [Buffer.concat([this.tail, chunk.subarray(0, needle.length + 16)])] : []
+    const border = this.tail ? [Buffer.concat([this.tail, chunk.subarray(0, needle.length + 16)])] : []
     for (const bytes of [...border, chunk]) {
       for (let at = bytes.indexOf(needle); at !== -1 && !this.isFound; at = bytes.indexOf(needle, at + 1)) {
         this.isFound = this.accepts(bytes.toString('latin1', at + needle.length, at + needle.length + 16))
@@ -77,12 +77,21 @@ export class Search {
   }
 }
 
+const HOST_PREFIX = 'SUBPROCESS_'
+
 /**
  * Every command gets SUBPROCESS_MODE and its like, but a key that always held them would keep dev, Vitest
  * and builds from sharing results. So they count only where a script, an input or the command names them.
  */
-export function hostVariableSearch(): Search {
-  return new Search('SUBPROCESS_', (name) => !/^(?:FILE|OUTPUT|INPUTS|CHANGED|ROOT|WORKSPACE|SCRIPT|\d)/.test(name))
+function hostVariableSearch(): Search {
+  return new Search(HOST_PREFIX, (name) => !/^(?:FILE|OUTPUT|INPUTS|CHANGED|ROOT|WORKSPACE|SCRIPT|\d)/.test(name))
+}
+
+export function namesHostVariable(text: string): boolean {
+  if (!text.includes(HOST_PREFIX)) return false
+  const search = hostVariableSearch()
+  search.write(Buffer.from(text))
+  return search.isFound
 }
 
 export function hashFile(file: string): { hash: string; namesHost: boolean } {

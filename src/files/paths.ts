@@ -13,8 +13,13 @@ export function slash(file: string): string {
   return isWindows ? file.replaceAll('\\', '/').replace(/^[a-z]:/, (drive) => drive.toUpperCase()) : file
 }
 
+/** What `path.resolve` would change in a POSIX path: a relative start, and an empty, `.` or `..` segment. */
+const UNRESOLVED = /^(?!\/)|\/\.{0,2}(?:\/|$)/
+
 export function absolute(...segments: string[]): string {
-  return slash(path.resolve(...segments))
+  // Most paths need no more than joining, and `path.resolve` goes through them a character at a time.
+  const joined = segments.at(-1)?.startsWith('/') ? segments.at(-1)! : segments.join('/')
+  return isWindows || segments[0] === '' || UNRESOLVED.test(joined) ? slash(path.resolve(...segments)) : joined
 }
 
 export function relative(from: string, to: string): string {
@@ -32,11 +37,10 @@ export function isWithin(folder: string, file: string): boolean {
 }
 
 /** The folder itself, then each one above it. */
-export function* ancestors(folder: string): Generator<string> {
-  for (let current = folder; ; current = path.dirname(current)) {
-    yield current
-    if (path.dirname(current) === current) return
-  }
+export function ancestors(folder: string): string[] {
+  const folders = [folder]
+  for (let above = path.dirname(folder); above !== folders.at(-1); above = path.dirname(above)) folders.push(above)
+  return folders
 }
 
 /** With links resolved, if the path exists. */

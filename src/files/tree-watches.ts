@@ -34,7 +34,7 @@ export class TreeWatches implements Watches {
   }
 
   private treeAround(real: string): string | undefined {
-    return [...ancestors(real)].find((folder) => this.watches.has(`${folder}/`))
+    return ancestors(real).find((folder) => this.watches.has(`${folder}/`))
   }
 
   private want(folder: string, isTree: boolean): void {

@@ -32,6 +32,7 @@ export class Indexes {
 
   save(): void {
     const { shared, sources, discovered } = this.snapshots
+    if (!shared.hasLearned && !sources?.hasLearned && !discovered.hasLearned) return
     const named = { inputs: shared, sources, discovered: discovered.size > 0 ? discovered : undefined }
     for (const [name, snapshot] of this.folder ? Object.entries(named) : []) {
       if (snapshot?.hasLearned) saveIndex(`${this.folder}/${name}.index`, snapshot)

@@ -1,6 +1,6 @@
 import { ownScripts } from '../command/plan.ts'
 import type { Project } from '../config/context.ts'
-import { taskFiles, type TaskFiles } from '../config/task-files.ts'
+import { TaskFiles } from '../config/task-files.ts'
 import type { Task } from '../config/task.ts'
 import type { FileState, Touch } from '../files/file-state.ts'
 import { linkStat } from '../files/walk.ts'
@@ -75,19 +75,14 @@ export class Inputs {
     this.settings = settings
     const hasGlobs = task.inputs.length + task.sources.length > 0
     const cacheDir = hasGlobs ? settings.cacheDir() : undefined
-    const files = taskFiles(task, { project }, cacheDir)
+    const files = new TaskFiles(task, { project }, cacheDir)
     const sources = (this.sources = new Snapshot(project.root, task.isBatch ? [files.sources] : []))
     this.sourceOutputs = task.isBatch ? new SourceOutputs(task, project, sources) : undefined
     for (const file of settings.found ?? []) this.found.add(file)
     const writes = (file: string): boolean => this.writes(file)
     const known = task.findsOutputs ? this.found.files : []
-    const outputs = {
-      has: writes,
-      get signature() {
-        return [files.outputs.signature, sources.digest, [...known]]
-      },
-    }
-    this.files = task.isBatch || task.findsOutputs ? taskFiles(task, { project }, cacheDir, outputs) : files
+    const outputs = { has: writes, signature: () => [files.outputs.signature(), sources.digest, [...known]] }
+    this.files = task.isBatch || task.findsOutputs ? new TaskFiles(task, { project }, cacheDir, outputs) : files
     this.filter = new InputFilter(
       task,
       project,
@@ -178,7 +173,7 @@ export class Inputs {
         // Only now is it known which files are their outputs.
         if (!isComplete && this.task.inputs.length > 0) this.scan()
       }
-      for (const snapshot of this.snapshots) await snapshot.catchUp()
+      for (const snapshot of this.snapshots) if (snapshot.isBehind) await snapshot.catchUp()
       // A file that came and went before anyone looked may still have been read by a run.
       for (const file of strangers)
         if (!isKnown(file) && isRead(file) && !linkStat(file)) this.note(file, { before: undefined, after: undefined })

@@ -9,7 +9,7 @@ export const VERSION_FILE =
   /^(?:\.(?:python|ruby|node|go|java|perl|php|lua|swift)-version|\.tool-versions|\.?mise(?:\.local)?\.toml|rust-toolchain(?:\.toml)?)$/
 
 function versionFilesAbove(cwd: string): string[] {
-  return [...ancestors(cwd)].flatMap((folder) =>
+  return ancestors(cwd).flatMap((folder) =>
     namesIn(folder)
       .filter((name) => VERSION_FILE.test(name))
       .map((name) => absolute(folder, name)),

@@ -91,7 +91,8 @@ export class Snapshot {
   }
 
   scan(hooks: WalkHooks = {}): void {
-    const signature = JSON.stringify([this.sets.map((set) => set.signature), [...this.named]])
+    if (this.sets.length + this.named.size + this.size === 0) return
+    const signature = JSON.stringify([this.sets.map((set) => set.signature()), [...this.named]])
     if (!hooks.folder && this.index?.holds(signature)) return
     const { result, listing } = new Surveyor(signature, this.starts)
     this.readAll({ ...hooks, listing })

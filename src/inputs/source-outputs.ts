@@ -45,8 +45,6 @@ export class SourceOutputs {
   has(file: string): boolean {
     if (this.sum !== this.sources.sum) for (const source of this.sources.keys()) this.patternsOf(source)
     this.sum = this.sources.sum
-    return [...ancestors(file)].some(
-      (base) => this.paths.has(base) || this.sets.get(base)?.some((set) => set.has(file)),
-    )
+    return ancestors(file).some((base) => this.paths.has(base) || this.sets.get(base)?.some((set) => set.has(file)))
   }
 }

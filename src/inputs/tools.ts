@@ -30,7 +30,7 @@ export class Tools {
   identify(programs: string[], cwd: string): string {
     const { workspace, snapshot } = this
     const folders = [cwd, snapshot.root].flatMap((start) =>
-      [...ancestors(start)].filter((folder) => folder === start || isWithin(workspace, folder)),
+      ancestors(start).filter((folder) => folder === start || isWithin(workspace, folder)),
     )
     const locks = [...new Set(folders)].flatMap((folder) =>
       namesIn(folder)

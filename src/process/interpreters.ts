@@ -21,7 +21,7 @@ export function runsByItself(script: string): boolean {
 function findPython(script: string, place: Place): string[] {
   const { env, workspace } = place
   const nearby = [path.dirname(script), place.cwd, place.root]
-    .flatMap((start) => [...ancestors(start)].filter((folder) => folder === start || isWithin(workspace, folder)))
+    .flatMap((start) => ancestors(start).filter((folder) => folder === start || isWithin(workspace, folder)))
     .flatMap((folder) => [`${folder}/.venv`, `${folder}/venv`])
   // Conda activates its base environment in every shell, so a project's own comes before it.
   const homes = [env.VIRTUAL_ENV, ...nearby, env.CONDA_PREFIX].filter(Boolean)

@@ -27,7 +27,7 @@ function searchPath(env: Env): string[] {
 
 /** Puts each `node_modules/.bin` above the folders first, as npm does, and this Node's folder last. */
 export function extendPath(env: Env, folders: string[]): void {
-  const above = folders.flatMap((folder) => [...ancestors(folder)])
+  const above = folders.flatMap((folder) => ancestors(folder))
   const bins = above.map((folder) => path.join(folder, 'node_modules', '.bin'))
   const all = new Set([...bins, ...searchPath(env), path.dirname(process.execPath)])
   env[variableName(env, 'PATH')] = [...all].join(path.delimiter)

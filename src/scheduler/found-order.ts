@@ -74,7 +74,7 @@ export class FoundOrder {
     if (paths.length + undeclared.length === 0) return found
     for (const name of paths) {
       const file = absolute(name)
-      const bases = [...ancestors(file)].flatMap((base) => byBase.get(base) ?? [])
+      const bases = ancestors(file).flatMap((base) => byBase.get(base) ?? [])
       const beside = isListing(name)
         ? [...byBase].flatMap(([base, list]) => (path.dirname(base) === file ? list : []))
         : []
@@ -97,7 +97,7 @@ export class FoundOrder {
       known.has(file) ||
       shared.covers(file) ||
       files.sources.has(file) ||
-      (isListed && [...ancestors(path.dirname(file))].some((folder) => known.has(listingOf(folder))))
+      (isListed && ancestors(path.dirname(file)).some((folder) => known.has(listingOf(folder))))
   }
 
   private waitsFor(runner: Ordered, other: Ordered, seen = new Set<Ordered>()): boolean {

@@ -1,6 +1,6 @@
 import { buildGraph, sharedOutputs } from '../config/graph.ts'
 import type { Project } from '../config/context.ts'
-import { taskFiles, type TaskFiles } from '../config/task-files.ts'
+import { TaskFiles } from '../config/task-files.ts'
 import type { Hook } from '../config/task-options.ts'
 import { writesFiles, type Task } from '../config/task.ts'
 import { FileSet } from '../files/file-set.ts'
@@ -104,7 +104,7 @@ export class Scheduler {
   }
 
   filesOf(task: Task): TaskFiles {
-    return getOrMake(this.files, task, () => taskFiles(task, { project: this.project }))
+    return getOrMake(this.files, task, () => new TaskFiles(task, { project: this.project }))
   }
 
   /** The files that the task was seen to write without declaring them. */

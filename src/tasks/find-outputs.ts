@@ -97,7 +97,7 @@ function writtenInstead({ inputs }: TaskContext, { observation, outputs }: Finis
   const isStray = (file: string): boolean => inputs.filter.isProjectFile(file) && !outputs.set.has(file)
   const traced = [...(trace?.writes ?? [])].filter((file) => isStray(file) && stat(file))
   if (traced.length > 0 || trace?.gaps.length === 0) return traced
-  const folder = [...ancestors(path.dirname(base))].find(stat)!
+  const folder = ancestors(path.dirname(base)).find(stat)!
   const isBeside = (entry: string): boolean =>
     isStray(entry) &&
     !inputs.filter.leadsToOutput(entry) &&

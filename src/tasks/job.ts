@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import path from 'node:path'
-import { CacheLookup } from '../cache/lookup.ts'
+import { CacheLookup, type Hit } from '../cache/lookup.ts'
 import { Outputs } from '../cache/outputs.ts'
 import { isGenerated } from '../cache/ownership.ts'
 import { discoveryOf, type JobRecord } from '../cache/records.ts'
@@ -100,10 +100,13 @@ export class Job {
     this.isStored = false
     const run = await this.plan(attempt, output)
     const { lookup, record, outputs } = run
+    const current = this.mayHit(run) ? lookup!.current(outputs) : undefined
+    if (current) return this.accept(run, current, true)
+    // Before a restore, which may change the outputs and then fail.
     const reason =
       attempt.reason ?? (attempt.force ? 'forced' : (lookup?.whyMissed(record, outputs) ?? 'runs every time'))
 
-    const hit = await this.lookUp(run)
+    const hit = this.mayHit(run) && (await this.restore(run))
     if (hit) return hit
     if (this.context.settings.isDry) return completion('ok', { reason, digest: randomUUID() })
 
@@ -154,23 +157,29 @@ export class Job {
     return { attempt, plan: planned, output, record, outputs, lookup }
   }
 
-  private async lookUp(run: Run): Promise<Completion | undefined> {
-    const { attempt, lookup, record, outputs } = run
-    const { settings, cache, inputs } = this.context
+  private mayHit({ attempt, lookup, record }: Run): boolean {
     // After a kill, nobody knows which of the files that are there the task wrote.
-    if (!lookup || attempt.force || record?.isUnfinished) return undefined
-    const current = lookup.current(outputs)
-    if (settings.isDry && !current)
+    return lookup !== undefined && !attempt.force && !record?.isUnfinished
+  }
+
+  private async restore(run: Run): Promise<Completion | undefined> {
+    const lookup = run.lookup!
+    if (this.context.settings.isDry)
       return (await lookup.isStored()) ? completion('cached', { digest: randomUUID() }) : undefined
-    const hit = current ?? (await lookup.restore(outputs, () => this.save(run, { isUnfinished: true })))
-    if (!hit) return undefined
-    const { good, outcome } = hit
+    const hit = await lookup.restore(run.outputs, () => this.save(run, { isUnfinished: true }))
+    return hit && this.accept(run, hit, false)
+  }
+
+  /** `wasInPlace`: the outputs were those of the hit already. */
+  private async accept(run: Run, { good, outcome }: Hit, wasInPlace: boolean): Promise<Completion> {
+    const { outputs } = run
+    const { settings, cache, inputs } = this.context
     for (const name of good.discovery.writes) inputs.adopt(absolute(outputs.root, name))
     await this.follow(run, good.discovery)
     this.isStored = true
     if (!settings.isDry) {
-      if (current) cache!.store.markUsed(good.entry ?? good.key)
-      if (!current || outputs.learn()) await this.save(run, { good })
+      if (wasInPlace) cache!.store.markUsed(good.entry ?? good.key)
+      if (!wasInPlace || outputs.learn()) await this.save(run, { good })
       await dismissOwnWrites(this.context, outputs)
       tellRemoved(this.context, this.name, outputs)
     }

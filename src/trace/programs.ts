@@ -84,7 +84,9 @@ function interpreter(program: string, args: string[], name: string, cwd: string,
 
 /** Before any `--require`, Node reads the `package.json` of its working directory, and fails if it cannot. */
 function hasBrokenManifest(cwd: string): boolean {
-  const manifest = [...ancestors(cwd)].map((folder) => `${folder}/package.json`).find(isFile)
+  const manifest = ancestors(cwd)
+    .map((folder) => `${folder}/package.json`)
+    .find(isFile)
   return manifest !== undefined && !quietly(() => JSON.parse(readFileSync(manifest, 'utf8').replace(/^\uFEFF/, '')))
 }
 

@@ -106,8 +106,6 @@ export function configFiles(program: string, args: string[], cwd: string, worksp
   // Such an option may name the file itself, which then counts as any named file does.
   if (chosen.some(isFile)) return []
   const start = chosen.find(isFolder) ?? cwd
-  const folders = [...ancestors(start)].filter(
-    (folder) => folder === start || (tool.climbs && isWithin(workspace, folder)),
-  )
+  const folders = ancestors(start).filter((folder) => folder === start || (tool.climbs && isWithin(workspace, folder)))
   return folders.flatMap((folder) => tool.files.map((name) => absolute(folder, name)))
 }

@@ -46,7 +46,9 @@ function manifestsFor(program: string, own: string[], cwd: string, workspace: st
   if (own.some((word) => /^(?:-r|--recursive|-ws|(?:--)?workspaces)$/.test(word))) return workspaceManifests(workspace)
   if (program === 'pnpm' && own.includes('-w')) return [`${workspace}/package.json`]
   if (wanted.length === 0) {
-    const nearest = [...ancestors(start)].map((folder) => absolute(folder, 'package.json')).find(isFile)
+    const nearest = ancestors(start)
+      .map((folder) => absolute(folder, 'package.json'))
+      .find(isFile)
     return nearest ? [nearest] : []
   }
   return workspaceManifests(workspace).filter((file) => {
