@@ -3,7 +3,7 @@
 import { readdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs'
 import path from 'node:path'
 import fc from 'fast-check'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { useReaper } from '../../src/process/reaper.ts'
 import { isAlive } from '../support/system.ts'
 import { TOOLS } from '../tools/projects.mjs'
@@ -209,6 +209,18 @@ test('a task has one held run, which ends with it and runs no handler', async ()
   await workers.close()
   expect([countHeld(), project.exists('effect')]).toEqual([0, false])
   if (process.platform === 'linux') expect(pids()).toEqual([])
+})
+
+test('a held run ends after ten idle minutes, and the next save gets a plain run', async () => {
+  const { project, hold, next } = makeAhead(LANGUAGES.Node.script(LANGUAGES.Node.show), { command: 'main.cjs' })
+  const timers = vi.spyOn(globalThis, 'setTimeout')
+  onTestFinished(() => timers.mockRestore())
+  await hold()
+  const [[fire]] = timers.mock.calls.filter(([, ms]) => ms === 10 * 60 * 1000)
+  fire()
+  await expect.poll(countHeld).toBe(0)
+  project.write('data', 'new')
+  expect(await next()).toMatchObject({ status: 'ok', wasAhead: false, text: 'new' })
 })
 
 test.for([
