@@ -58,10 +58,9 @@ class Reads {
   addProbe(file: string, origin: Origin): void {
     const { filter } = this.context.inputs
     if (!filter.isProjectFile(file) || filter.leadsToOutput(file)) return
-    const stats = stat(file)
-    const isIdle = stats
-      ? stats.isDirectory() && isWithin(file, this.context.project.root)
-      : filter.isAboveProject(file)
+    const isIdle =
+      (isWithin(file, this.context.project.root) && stat(file)?.isDirectory()) ||
+      (filter.isAboveProject(file) && !stat(file))
     if (!isIdle) this.addFile(file, origin)
   }
 

@@ -32,12 +32,14 @@ function countBlocking() {
   const clock = vi.spyOn(performance, 'now').mockImplementation(() => now)
   onTestFinished(() => clock.mockRestore())
   for (const name of Object.keys(fs).filter((key) => /^[a-z]\w+Sync$/.test(key) && fs[key])) {
-    const counted = (real) => (...args) => {
-      spend(CALL_MS)
-      const result = real(...args)
-      spend((BYTES_MOVED[name]?.(result, args) ?? 0) / BYTES_PER_MS)
-      return result
-    }
+    const counted =
+      (real) =>
+      (...args) => {
+        spend(CALL_MS)
+        const result = real(...args)
+        spend((BYTES_MOVED[name]?.(result, args) ?? 0) / BYTES_PER_MS)
+        return result
+      }
     replaceInFs(name, (real) => Object.assign(counted(real), real))
   }
   return () => longest
