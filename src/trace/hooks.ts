@@ -8,6 +8,7 @@ import files from './node/files.cjs?raw'
 import preload from './node/preload.cjs?raw'
 import processes from './node/processes.cjs?raw'
 import recorder from './node/recorder.cjs?raw'
+import timers from './node/timers.cjs?raw'
 import touches from './node/touches.cjs?raw'
 import children from './python/_subprocess_children.py?raw'
 import log from './python/_subprocess_log.py?raw'
@@ -20,6 +21,7 @@ const SOURCES = {
   'touches.cjs': touches,
   'files.cjs': files,
   'processes.cjs': processes,
+  'timers.cjs': timers,
   'sitecustomize.py': sitecustomize,
   '_subprocess_log.py': log,
   '_subprocess_trace.py': trace,

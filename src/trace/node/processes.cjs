@@ -103,6 +103,8 @@ function watchChildren() {
     return result
   }
   spy(binding('spawn_sync'), 'spawn', (options) => {
+    // It would run out while the child is held.
+    if (options.timeout) hold()
     noteSpawn(options)
     if (isEsbuildService(options)) noteEsbuildRequest(options.stdio[0]?.input)
   })

@@ -5,6 +5,7 @@
 const { closeSync, constants, ftruncateSync, openSync, readFileSync, readSync, unlinkSync, writeSync } = require('fs')
 const { getEnvironmentData, setEnvironmentData, threadId } = require('worker_threads')
 const path = require('path')
+const { uptime } = process
 
 const VARIABLE = 'VITE_SUBPROCESS_TRACE'
 const OPTION = `--require ${JSON.stringify(path.join(__dirname, 'preload.cjs').replaceAll('\\', '/'))}`
@@ -20,6 +21,8 @@ const state = {
   isBusy: false,
   /** While the run is ahead: what to read a byte from in order to wait for its release. */
   gate: firstGate,
+  /** @type {((heldMs: number) => void) | undefined} */
+  onRelease: undefined,
   /** A worker serves many requests, and each has to see all that it touches. */
   repeats: mode === 'repeat',
 }
@@ -77,6 +80,7 @@ function hold() {
   const { gate } = state
   if (!gate) return
   record('h', '')
+  const heldAt = uptime()
   const count = quietly(() => {
     const opened = openSync(gate, 'r')
     try {
@@ -87,6 +91,7 @@ function hold() {
   })
   if (count !== 1) process.kill(process.pid, 'SIGKILL')
   state.gate = ''
+  state.onRelease?.(Math.round((uptime() - heldAt) * 1000))
   late = readFileSync(`${log}.late`, 'utf8')
   if (process.env[LATE_VARIABLE] !== LATE_VALUE) return
   if (late) process.env[LATE_VARIABLE] = late.slice(1)

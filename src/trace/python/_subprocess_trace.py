@@ -177,6 +177,8 @@ HANDLERS: 'Dict[str, Callable[..., None]]' = {
     **dict.fromkeys(('socket.connect', 'socket.sendto', 'socket.getaddrinfo', 'socket.gethostbyname'), on_network),
     **dict.fromkeys(('os.spawn', 'os.startfile'), on_unfollowed),
     **dict.fromkeys(('os.fork', 'os.forkpty', 'os.kill', 'os.killpg', 'socket.bind', 'fcntl.flock'), on_effect),
+    # An event loop starts by making sockets. Its timeouts would run out while the run is held.
+    'socket.__new__': on_effect,
 }
 
 
@@ -251,6 +253,16 @@ def watch_variables() -> None:
     os.environ.encodekey = encode_and_note
 
 
+def hold_before_timeouts() -> None:
+    """An alarm would go off while the run is held, and so would a wait for a thread that is."""
+    starts = ('start_new_thread', 'start_joinable_thread')
+    names = {'_signal': ('alarm', 'setitimer'), '_thread': starts, 'threading': ['_' + name for name in starts]}
+    for module, functions in names.items():
+        for name in functions:
+            if hasattr(sys.modules.get(module), name):
+                Spy(sys.modules[module], name, on_effect)
+
+
 def install() -> None:
     del sys.modules['_subprocess_trace']
     if not log.log:
@@ -265,6 +277,8 @@ def install() -> None:
         # There they do not go through `os.stat`.
         for name in ('exists', 'lexists', 'isfile', 'isdir'):
             Spy(os.path, name, on_stat)
+    if log.gate:
+        hold_before_timeouts()
     watch_imports()
     watch_variables()
     observe(look, sys.executable if log.gate else None)
