@@ -43,6 +43,12 @@ export function isAssignment(word: Word): boolean {
   return word.pieces[0]?.quote === '' && ASSIGNMENT.test(word.pieces[0].text)
 }
 
+/** Whether a shell matches it against file names. A lone `[` is the `test` command. */
+export function hasWildcards(word: Word): boolean {
+  const wildcard = /\[.+\]/.test(wordValue(word)) ? /[*?[]/ : /[*?]/
+  return word.isDynamic && word.pieces.some(({ quote, text }) => !quote && wildcard.test(text))
+}
+
 /** The words, and between them the white space and operators. Joined again, they give the source, trimmed. */
 export function splitShell(script: string, dialect: Dialect): (Word | string)[] {
   if (script.length > LONGEST_KNOWN) return tokenize(script, dialect)
@@ -137,17 +143,28 @@ function isSpace(token: Word | string | undefined): boolean {
 
 function markPrograms(tokens: (Word | string)[]): void {
   let expected = true
-  let previous: Word | string | undefined
+  /** The next word is the target of `<` or `>`. */
+  let isTarget = false
+  /** The next token goes on with the value of an assignment, or with a target, that comes before the program. */
+  let isInPrefix = false
+  const outer: { opener: string; isInPrefix: boolean }[] = []
   for (const token of tokens) {
-    if (typeof token === 'string') {
-      // The `&` of `2>&1` starts no command.
-      if (/^(?:[;|\n(`]|\$\()$/.test(token) || (token === '&' && previous !== '>')) expected = true
-      else if (token === ')') expected = false
-    } else if (expected && !isAssignment(token) && !LEADING_KEYWORDS.has(wordValue(token))) {
-      token.isProgram = true
-      expected = false
+    if (typeof token !== 'string') {
+      isInPrefix ||= expected && (isTarget || isAssignment(token))
+      token.isProgram = expected && !isInPrefix && !LEADING_KEYWORDS.has(wordValue(token))
+      expected &&= !token.isProgram
+      isTarget = false
+    } else if (token === ')' || (token === '`' && outer.at(-1)?.opener === '`')) {
+      expected = isInPrefix = outer.pop()?.isInPrefix ?? false
+    } else if (token === '`' || token === '(' || token === '$(') {
+      outer.push({ opener: token, isInPrefix: isInPrefix || (expected && isTarget) })
+      ;[expected, isTarget, isInPrefix] = [true, false, false]
+    } else {
+      // The `&` of `2>&1` and the `|` of `>|` start no command.
+      expected ||= /^[;|&\n]$/.test(token) && !isTarget
+      isTarget ||= token === '<' || token === '>'
+      isInPrefix = false
     }
-    previous = token
   }
 }
 

@@ -1,5 +1,13 @@
 import path from 'node:path'
-import { isAssignment, isBuiltin, splitShell, wordValue, type Dialect, type Word } from '../config/shell-words.ts'
+import {
+  hasWildcards,
+  isAssignment,
+  isBuiltin,
+  splitShell,
+  wordValue,
+  type Dialect,
+  type Word,
+} from '../config/shell-words.ts'
 import { absolute, isFile, stat } from '../files/paths.ts'
 import { cannotFollow, type Findings, type Spawn } from './findings.ts'
 import { Kind } from './log.ts'
@@ -75,7 +83,7 @@ export function readShell(
         return cannotFollow(findings, `a shell script that sets ${text.split('=')[0]}`)
       }
       if (isAssignment(word)) variables.set(text.split('=')[0]!, word.isDynamic ? undefined : text.replace(/^\w+=/, ''))
-      else if (dialect === 'sh' && word.pieces.some(({ text, quote }) => !quote && /[*?[]/.test(text))) {
+      else if (dialect === 'sh' && hasWildcards(word)) {
         // The shell lists a folder to expand a pattern.
         if (/[*?[$~]/.test(path.dirname(text))) return giveUp()
         const folder = absolute(cwd, path.dirname(text))

@@ -1,4 +1,4 @@
-import { isAssignment, splitShell, wordValue, type Dialect, type Word } from '../../config/shell-words.ts'
+import { hasWildcards, isAssignment, splitShell, wordValue, type Dialect, type Word } from '../../config/shell-words.ts'
 import { absolute } from '../../files/paths.ts'
 import type { Env } from '../../process/programs.ts'
 import { expandWildcards, isFolder } from './disk.ts'
@@ -13,29 +13,27 @@ export interface Invocation {
   writes: string[]
   /** The folders that its wildcards were matched in. */
   listings: string[]
+  /** Its `NAME=value` words, also those after `export`. */
+  assignments: string[]
 }
 
 /** The word with its variables filled in. An unknown one stays as it is written, and so names no file. */
-function substitute(word: Word, env: Env): string {
+function substitute(word: Word, env: Env, cwd: string): string {
   if (!word.isDynamic) return wordValue(word)
   const fill = (text: string): string =>
     text.replace(
       /\$(\w+)|\$\{(\w+)(?::?[-=]([^}]*))?\}|%(\w+)%/g,
       (written, bare?: string, braced?: string, fallback?: string, percent?: string) =>
-        env[(bare ?? braced ?? percent)!] ?? fallback ?? written,
+        (bare ?? braced) === 'PWD' ? cwd : (env[(bare ?? braced ?? percent)!] ?? fallback ?? written),
     )
   const text = word.pieces.map((piece) => (piece.isSyntax ? '' : piece.quote === "'" ? piece.text : fill(piece.text)))
   return text.join('').replace(/^~(?=\/)/, (tilde) => env.HOME ?? tilde)
 }
 
-function hasWildcards({ isDynamic, pieces }: Word): boolean {
-  return isDynamic && pieces.some(({ quote, text }) => !quote && /[*?]|\[.+\]/.test(text))
-}
-
 /** The commands in a shell's source, in order. Follows `cd`, subshells and plain assignments. */
 export function* invocationsIn(source: string, dialect: Dialect, start: string, given: Env): Generator<Invocation> {
   let env = given
-  const begin = (cwd: string): Invocation => ({ words: [], cwd, reads: [], writes: [], listings: [] })
+  const begin = (cwd: string): Invocation => ({ words: [], cwd, reads: [], writes: [], listings: [], assignments: [] })
   const outer: string[] = []
   let previous = start
   let current = begin(start)
@@ -51,7 +49,7 @@ export function* invocationsIn(source: string, dialect: Dialect, start: string, 
     current = begin(cwd)
   }
 
-  for (const token of splitShell(source, dialect)) {
+  for (const token of splitShell(source.replace(/\$\(pwd(?: -P)?\)|`pwd`/g, '${PWD}'), dialect)) {
     if (typeof token === 'string') {
       if (token === '<' || token === '>' || (redirection && (token === '&' || token === '|'))) {
         // The 2 of `2>` is no argument.
@@ -66,7 +64,7 @@ export function* invocationsIn(source: string, dialect: Dialect, start: string, 
       }
       continue
     }
-    const text = substitute(token, env)
+    const text = substitute(token, env, current.cwd)
     if (redirection) {
       if (/^(?:<|>[>|]?)$/.test(redirection)) {
         current[redirection === '<' ? 'reads' : 'writes'].push(absolute(current.cwd, text))
@@ -75,6 +73,7 @@ export function* invocationsIn(source: string, dialect: Dialect, start: string, 
     } else if (isAssignment(token) && /^(?:export|local|readonly|)$/.test(current.words[0] ?? '')) {
       const [name, value] = text.split(/=(.*)/s)
       env = { ...env, [name!]: value }
+      current.assignments.push(text)
       // `CONFIG=a.json tool` names a file too.
       current.reads.push(absolute(current.cwd, value!))
     } else if (hasWildcards(token)) {
