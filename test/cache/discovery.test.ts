@@ -3,6 +3,7 @@ import { makeProject } from '../support/project.ts'
 import { runOnce } from '../support/scheduler.ts'
 import { node } from '../support/scripts.ts'
 import { freePort, isWindows, needs } from '../support/system.ts'
+import { PYTHON } from '../trace/harness.ts'
 import { why } from './tasks.ts'
 
 const SCRIPT = `import fs from 'node:fs'
@@ -134,6 +135,30 @@ describe('a program that cannot be seen into', () => {
     project.write('words.txt', 'c\na\n')
     expect([await why(project, tasks), project.read('out')]).toEqual(['words.txt changed', 'a\nc\n'])
   })
+
+  test.skipIf(isWindows).each([`PYTHONPATH=lib ${PYTHON} -B gen.py > out`, `PYTHONPATH=lib ${PYTHON} -B -m gen > out`])(
+    'has the modules that `%s` imports',
+    async (command) => {
+      const project = makeProject({ 'gen.py': 'from helper import V; print(V)', 'lib/helper.py': 'V = 1' })
+      const tasks = { gen: { command, inputs: [], outputs: 'out' } }
+      await why(project, tasks)
+      project.write('lib/helper.py', 'V = 22')
+      expect([await why(project, tasks), project.read('out')]).toEqual(['lib/helper.py changed', '22\n'])
+    },
+  )
+
+  test
+    .skipIf(isWindows)
+    .each(['echo `cat in` > gen/out', '> gen/out cat in', 'if [ -f in ]; then cat in; fi > gen/out'])(
+    '`%s` is cached, whatever else the root gets',
+    async (command) => {
+      const project = makeProject({ in: '1\n' })
+      const tasks = { gen: { command, inputs: 'in', outputs: 'gen/out' } }
+      await why(project, tasks)
+      project.write('unrelated', '')
+      expect([await why(project, tasks), project.read('gen/out')]).toEqual(['cached', '1\n'])
+    },
+  )
 
   test.skipIf(isWindows)('is cached although it rewrites a file that it names', async () => {
     const project = makeProject({ in: '1', copy: '' })

@@ -17,6 +17,8 @@ const WRAPPER =
   /^(?:env|cross-env|dotenvx?|npx|pnpx|bunx|npm|pnpm|yarn|bun|corepack|uvx?|poetry|pipenv|pipx|pdm|hatch|conda|pixi|bundle|mise|asdf|volta|fnm|rustup|direnv|nix|exec|command|call|time|timeout|nice|ionice|nohup|stdbuf|sudo|xargs|xvfb-run|flock|docker|podman|wsl|busybox)$/
 const FOLDER_OPTIONS = ['-C', '--chdir', '--cwd', '--dir', '--directory']
 const INCLUDE_OPTIONS = ['-I', '--load-path', '--include-path', '--proto_path']
+/** Where interpreters look for modules. */
+const SEARCH_VARIABLES = ['PYTHONPATH', 'NODE_PATH', 'PERL5LIB', 'RUBYLIB', 'SASS_PATH']
 /** How a shell script spells its own folder. */
 const OWN_FOLDER =
   /\$\(dirname (?:-- )?"?\$(?:0|\{0\}|\{?BASH_SOURCE(?:\[0\])?\}?)"?\)|\$\{(?:0|BASH_SOURCE(?:\[0\])?)%\/\*\}/g
@@ -34,10 +36,18 @@ export class CommandReader {
   private readonly place: Place
   /** Scripts can call each other in a circle. */
   private readonly visited = new Set<string>()
+  /** The folders in the search variables, as written, wherever in the command they were set. */
+  private readonly searched = new Set<string>()
 
   constructor(place: Place, sight: Sight) {
     this.place = place
     this.found = new Found(place.workspace, sight)
+    this.noteSearched(SEARCH_VARIABLES.map((name) => `${name}=${place.env[name] ?? ''}`))
+  }
+
+  private noteSearched(words: string[]): void {
+    for (const value of optionValues(words, SEARCH_VARIABLES))
+      for (const folder of value.split(path.delimiter)) if (folder) this.searched.add(folder)
   }
 
   private isNew(...key: string[]): boolean {
@@ -50,7 +60,9 @@ export class CommandReader {
     start: string,
     { dialect = 'sh', env = this.place.env, isWrapped }: ShellSettings = {},
   ): void {
-    for (const { words, cwd, reads, writes, listings } of invocationsIn(source, dialect, start, env)) {
+    for (const { words, cwd, reads, writes, listings, assignments } of invocationsIn(source, dialect, start, env)) {
+      // As words they come after a wrapper: `env`, `cross-env` or cmd.exe's `set`.
+      this.noteSearched([...assignments, ...words])
       for (const file of writes) this.found.addWrite(file)
       for (const file of reads) this.found.addFile(file, [cwd])
       this.found.addListings(listings)
@@ -98,10 +110,15 @@ export class CommandReader {
     )
   }
 
+  /** Where a program that starts in `cwd` looks for what it imports. */
+  private foldersFrom(cwd: string, included: string[] = []): string[] {
+    return [cwd, ...[...included, ...this.searched].map((name) => absolute(cwd, name))]
+  }
+
   private readArguments(program: string, args: string[], cwd: string): void {
     const { named, written } = sortArguments(program, args)
     const attached = args.flatMap((word) => /^-I(.+)/.exec(word)?.[1] ?? [])
-    const folders = [cwd, ...[...optionValues(args, INCLUDE_OPTIONS), ...attached].map((name) => absolute(cwd, name))]
+    const folders = this.foldersFrom(cwd, [...optionValues(args, INCLUDE_OPTIONS), ...attached])
     for (const name of written) if (name) this.found.addWrite(absolute(cwd, name))
     for (const name of new Set(named)) this.found.addFile(absolute(cwd, name), folders)
 
@@ -122,9 +139,8 @@ export class CommandReader {
     const [module] = language.extensions.includes('.py') ? optionValues(args, ['-m']) : []
     if (module) {
       const [file, init] = pythonModule(module) as [string, string]
-      const roots = [cwd, `${cwd}/src`, ...(this.place.env.PYTHONPATH?.split(path.delimiter) ?? [])]
-      const candidates = roots.flatMap((root) =>
-        [init.replace('__init__', '__main__'), file].map((name) => absolute(cwd, root, name)),
+      const candidates = this.foldersFrom(cwd, ['src']).flatMap((root) =>
+        [init.replace('__init__', '__main__'), file].map((name) => absolute(root, name)),
       )
       const own = candidates.find(isFile)
       // A tool that is run as a module has its usual config files.
@@ -142,7 +158,7 @@ export class CommandReader {
       )
   }
 
-  private readScript(script: string, cwd: string, known?: Language, folders = [cwd]): void {
+  private readScript(script: string, cwd: string, known?: Language, folders = this.foldersFrom(cwd)): void {
     if (!this.isNew(script, cwd)) return
     const language = known ?? languageOf(script, () => readText(script))
     if (language) this.found.addScript(script, language, folders)

@@ -48,6 +48,26 @@ describe('the command line', () => {
     ['D=sub; CONFIG=c.ini tool "$D/a.txt" $(cat b.txt)', ['b.txt', 'c.ini', 'sub/a.txt']],
   ])('%s', async (command, files) => expect(await named(command, files)).toMatchObject({ files, writes: [] }))
 
+  test
+    .skipIf(isWindows)
+    .each([
+      'PYTHONPATH=lib python3 gen.py > out',
+      'PYTHONPATH=other:$(pwd)/lib python3 gen.py',
+      'export PYTHONPATH="$PWD/lib"; sh run.sh',
+      'env -i PYTHONPATH=lib python3 gen.py',
+      'npx cross-env PYTHONPATH=lib python3 -m gen',
+      'npm run gen',
+    ])('imports are looked for in the search path of `%s`', async (command) => {
+    const manifest = JSON.stringify({ scripts: { gen: 'PYTHONPATH=lib ./gen.py' } })
+    const files = {
+      'gen.py': 'import helper',
+      'lib/helper.py': '',
+      'run.sh': 'python3 gen.py',
+      'package.json': manifest,
+    }
+    expect((await named(command, files)).files).toContain('lib/helper.py')
+  })
+
   test.skipIf(isWindows)('a wildcard makes its folder count', async () => {
     const found = await named('cat data/*.csv', ['data/a.csv', 'data/b.txt'])
     expect(found).toMatchObject({ files: ['data/a.csv'], listings: ['data'] })
