@@ -45,7 +45,7 @@ export class Runner {
   /** Of the last attempt: the results of the dependencies that it saw, and the runs that led to it. */
   private seen: Map<string, string> | undefined
   private chain: CauseChain = new Map()
-  private untold: Completion['touched'] | undefined
+  private untold: Completion | undefined
 
   constructor(task: Task, shared: SharedContext, host: Readonly<HostProgress>, order: FoundOrder) {
     this.task = task
@@ -236,7 +236,7 @@ export class Runner {
     const overtaken = await this.order.end(this, result, signal)
     const culprit = result.state === 'failed' && this.order.failedWriterOf(this)
     // What a dropped run wrote still has to be told, with the next result.
-    if (overtaken || culprit) this.untold = mergeTouches(this.untold, result.touched)
+    if (overtaken || culprit) this.untold = { ...result, touched: mergeTouches(this.untold?.touched, result.touched) }
     if (overtaken) return this.request({ ...request, reason: overtaken })
     if (culprit) throw new Blocked(culprit)
     const hasChanges = executor.inputs.journal.due.size > 0
@@ -271,7 +271,10 @@ export class Runner {
   }
 
   private conclude(given: Completion): void {
-    const result = this.untold ? { ...given, touched: mergeTouches(this.untold, given.touched) } : given
+    const { untold } = this
+    // A hit on what the dropped run has just stored is that run's result.
+    const told = given.state === 'cached' && untold?.digest === given.digest ? untold! : given
+    const result = untold ? { ...told, touched: mergeTouches(untold.touched, given.touched) } : given
     this.untold = undefined
     const isRepeat = result.state === 'skipped' && this.last?.state === 'skipped' && this.last.reason === result.reason
     this.last = result

@@ -30,6 +30,17 @@ test('a task that has read an old output runs again, and so do its dependents', 
   expect(project.read('gen/c')).toBe('newabc')
 })
 
+test('a task that ran too early, and whose result holds all the same, is not called cached', async () => {
+  const project = makeProject({ 'pages/old': '' })
+  const tasks = {
+    b: { command: counted('b', `write('list', fs.readdirSync('pages').join())`), inputs: [], outputs: 'list' },
+    // An editor's backup is in no listing.
+    a: { command: counted('a', `write('pages/new~', '')`), inputs: [], outputs: 'pages/new~' },
+  }
+  const { states, reasons } = await runOnce(project, tasks, { concurrency: 1 })
+  expect([states.b, reasons.b, runsOf(project)]).toEqual(['ok', 'first run', ['b', 'a']])
+})
+
 test('declared inputs wait for outputs that nobody declared', async () => {
   const project = makeProject({ in: 'new', 'gen/a': 'old' })
   const tasks = { b: step('b', 'gen/a', { inputs: 'gen/a', outputs: 'gen/b' }), a: step('a', 'in') }
