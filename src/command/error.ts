@@ -36,15 +36,16 @@ export function placeOf(problems: Failure[]): Located {
  * `framed` is the report whose frame the host prints.
  */
 export function describeAll(problems: Failure[], root: string, framed?: Report): string {
-  const quoted = new Set<string>()
+  /** The name of the first that had each output. */
+  const quoted = new Map<string | undefined, string>()
   const [full, brief]: [string[], string[]] = [[], []]
   for (const { name, outcome } of problems) {
     const report = outcome.report ?? { headline: 'was stopped before it finished' }
-    const isRepeat = report.body !== undefined && quoted.has(report.body)
-    if (report.body) quoted.add(report.body)
-    if (!isRepeat && full.length < MAX_IN_FULL)
+    const earlier = quoted.get(report.body)
+    if (report.body && !earlier) quoted.set(report.body, name)
+    if (!earlier && full.length < MAX_IN_FULL)
       full.push(formatReport(name, report === framed ? withoutOwnFrame(report) : report, root))
-    else brief.push(`${name} ${report.headline}${isRepeat ? ', with the same output' : ''}`)
+    else brief.push(`${name} ${report.headline}${earlier ? `, with the same output as ${earlier}` : ''}`)
   }
   return [...full, brief.join('\n')].filter(Boolean).join('\n\n')
 }

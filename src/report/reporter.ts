@@ -30,6 +30,8 @@ const NEXT_NOTICE_MS = 30_000
 
 interface Activity {
   startedAt: number
+  /** Its command has not started, as when all places in `concurrency` are taken. */
+  isWaiting: boolean
   notice: NodeJS.Timeout
   /** The last progress that was printed as a line. */
   printed: { quarter: number; at: number }
@@ -64,6 +66,8 @@ export class Reporter implements Listener {
     switch (event.type) {
       case 'state':
         return event.state === 'running' ? this.begin(event.task) : this.end(event.task)
+      case 'spawn':
+        return this.spawn(event.run.task)
       case 'output':
         this.active.get(event.run.task)?.notice.refresh()
         return this.runLog(event.run, event.stream)?.write(event.stream, event.withoutProgress)
@@ -99,15 +103,26 @@ export class Reporter implements Listener {
     if (!this.log.info) return
     const startedAt = performance.now()
     const remind = (): void => {
-      this.log.info?.(`${task.name} is still running after ${formatDuration(performance.now() - startedAt)}`)
+      const time = formatDuration(performance.now() - activity.startedAt)
+      this.log.info?.(`${task.name} is still ${activity.isWaiting ? 'waiting to start' : 'running'} after ${time}`)
       activity.notice = setTimeout(remind, NEXT_NOTICE_MS).unref()
     }
     const activity = {
       startedAt,
+      // A tool that stays up has runs without a start.
+      isWaiting: !task.options.watch,
       notice: setTimeout(remind, FIRST_NOTICE_MS).unref(),
       printed: { quarter: 0, at: startedAt },
     }
     this.active.set(task, activity)
+  }
+
+  private spawn(task: Task): void {
+    const activity = this.active.get(task)
+    if (!activity?.isWaiting) return
+    activity.isWaiting = false
+    activity.startedAt = performance.now()
+    activity.notice.refresh()
   }
 
   private end(task: Task): void {

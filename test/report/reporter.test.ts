@@ -62,6 +62,14 @@ test('stdout is live, and so is stderr in a long run, which says when it is sile
   expect(await log.next(/still running/)).toMatch(/gen is still running after 1\d/)
 })
 
+test('a task that has no place in concurrency yet is said to wait', async () => {
+  const rig = await makeRig()
+  const tasks = { first: { command: rig.command() }, second: { command: node('') } }
+  const { server, log } = await prepareDev(makeProject(), tasks, { options: { concurrency: 1 } })
+  void server.listen()
+  expect(await log.next(/second is still/)).toMatch(/second is still waiting to start after 1\d/)
+})
+
 test('away from a terminal, progress is a few plain lines and no warning', async () => {
   const { log, run } = await live({ progress: /(?<percent>\d+)%/ })
   for (let percent = 1; percent <= 100; percent++) await run.stderr(`${percent}%\r`)

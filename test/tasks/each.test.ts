@@ -69,7 +69,7 @@ test('files that fail for one reason quote it once', async () => {
   const project = makeProject({ 'in/a.md': '', 'in/b.md': '' })
   const { error } = await build(project, pages({ command: node(`console.error('no', 'module'), process.exit(1)`) }))
   expect(error.message.match(/no module/g)).toHaveLength(1)
-  expect(error.message).toMatch(/in\/b\.md\) failed.*with the same output/)
+  expect(error.message).toMatch(/in\/b\.md\) failed.*with the same output as .*in\/a\.md/)
 })
 
 test('an output that matches the glob is no source', async () => {
