@@ -25,6 +25,13 @@ async function openPuppet(context, options = {}, project = makeProject()) {
 
 const numbered = (from, to) => Array.from({ length: to - from + 1 }, (_, index) => `line ${from + index}\n`).join('')
 
+test('with more tasks than fit, the head of the timeline keeps both its lines', async (context) => {
+  const tasks = Object.fromEntries(Array.from({ length: 20 }, (_, index) => [`task${index}`, 'echo']))
+  const { page, text } = await openConsole(context, makeProject(), tasks)
+  await text('#timeline').toContain('waited for')
+  expect(await page.locator('#timeline .group').evaluate((head) => head.scrollHeight - head.clientHeight)).toBe(0)
+})
+
 test('shows the facts of each task and what start-up waited for, from its own files only', async (context) => {
   const project = makeProject({ 'in.txt': 'one', 'use.js': '' })
   const tasks = { gen: generator(), 'use it': { command: 'use.js --mode {mode}', inputs: 'gen/**' } }
