@@ -58,6 +58,16 @@ test("remote: true takes Turborepo's variables, and without remote they are not 
   expect(requests.join()).toMatch(/^GET (\/v8\/artifacts\/[\da-f]{64}\?teamId=team_1),PUT \1$/)
 })
 
+test('a result that holds an inherited secret is not sent', async () => {
+  const { url, artifacts } = await standIn()
+  useVariables({ GH_TOKEN: 'ghp_0123456789abcdef' })
+  const leak = { ...task('leak'), command: counted('leak', `write('out/leak', process.env.GH_TOKEN)`) }
+  await checkout({ url }, { leak })
+  expect(artifacts.size).toBe(0)
+  await checkout({ url })
+  expect(artifacts.size).toBe(1)
+})
+
 test('readOnly sends nothing', async () => {
   const { url, artifacts } = await standIn()
   await checkout({ url, readOnly: true })

@@ -22,6 +22,7 @@ test.each([
   [{}, 'needs "command"'],
   [{ command: [] }, '"command" set to an empty array'],
   [{ command: 'x {file}' }, 'uses {file}, which needs "each" or "convert"'],
+  [{ command: 'x {output}', outputs: 'a' }, 'uses {output}, which needs "as", or "each"'],
   [{ command: 'x', convert: '*.dot' }, 'has "convert", which needs "as"'],
   [{ command: 'x', worker: 'jsonl' }, 'has "worker" set to "jsonl", which needs "each" or "convert"'],
   [{ command: 'x', ready: /up/ }, 'has "ready", which needs "service: true"'],
