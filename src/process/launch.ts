@@ -154,6 +154,8 @@ function spawnStage(reaper: Reaper, options: Launch, stage: Stage, ends: End[]):
   const exit = new Promise<Exit>((resolve) => {
     subprocess.once('exit', (code, signal) => {
       tree.hasExited = true
+      // Its id may now be given to a stranger. A group's id is not, while it has members.
+      if (!leadsGroup) unguard()
       resolve({ code: code ?? undefined, signal: signal ?? undefined })
     })
   })

@@ -65,8 +65,10 @@ class Reaper {
   guard(id: number): () => void {
     this.live.add(id)
     this.shell?.input.write(`add ${id}\n`)
+    let isGuarded = true
     return () => {
-      if (this.live.delete(id)) this.shell?.input.write(`drop ${id}\n`)
+      if (isGuarded && this.live.delete(id)) this.shell?.input.write(`drop ${id}\n`)
+      isGuarded = false
     }
   }
 

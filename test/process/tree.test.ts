@@ -1,5 +1,9 @@
-import { expect, test } from 'vitest'
+import { tmpdir } from 'node:os'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { expect, onTestFinished, test } from 'vitest'
 import { run } from '../../src/index.ts'
+import { launch } from '../../src/process/launch.ts'
+import { useReaper } from '../../src/process/reaper.ts'
 import { failure, posixOnly } from '../support/commands.ts'
 import { withGrowingLimit } from '../support/limits.ts'
 import { makeRig } from '../support/rig.ts'
@@ -25,6 +29,24 @@ test.for([
   running.stop()
   expect((await running).status).toBe('stopped')
   expect(living()).toEqual([])
+})
+
+test("an exited child's id, which may be given to a stranger, is not killed with the host", async () => {
+  const { reaper, release } = useReaper()
+  onTestFinished(release)
+  const rig = await makeRig()
+  const [program, ...args] = rig.command()
+  const streams = { stdin: 'inherit', stdout() {}, stderr: () => () => {} }
+  const running = await launch({ stages: [{ program, args }], cwd: tmpdir(), env: process.env, ...streams })
+  const child = await rig.next()
+  // It holds the pipes, so that the run goes on after the exit.
+  await child.spawn({ stdio: 'inherit', detached: true })
+  await rig.next()
+  expect(reaper.live).toContain(running.pid)
+  void child.exit()
+  while (running.isAlive()) await nextTurn()
+  expect(reaper.live).not.toContain(running.pid)
+  await running.finished
 })
 
 test('what ignores the request is killed, orphans too', async (context) => {
