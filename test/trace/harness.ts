@@ -42,7 +42,8 @@ export function makeTraced(files, options) {
     const seen = await finish()
     if (!seen) return result
     const sets = ['files', 'probes', 'listings', 'writes', 'appends'].map((name) => [name, inProject(seen[name])])
-    return { ...result, ...seen, ...Object.fromEntries(sets), mentions: [...seen.mentions].sort() }
+    const outsideWrites = [...seen.writes].filter((file) => inProject([file]).length === 0)
+    return { ...result, ...seen, ...Object.fromEntries(sets), outsideWrites, mentions: [...seen.mentions].sort() }
   }
   return { project, workers, planFor, run }
 }

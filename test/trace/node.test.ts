@@ -11,6 +11,11 @@ describe.for(Object.entries(NODES))('%s', ([, node]) => {
       { command: [node, 'main.mjs'], env: withNode(node), ...options },
     )
 
+  test('the null device is no file', async () => {
+    const { run } = script(`import { devNull } from 'node:os'; fs.writeFileSync(devNull, 'x')`)
+    expect(await run()).toMatchObject({ status: 'ok', gaps: [], outsideWrites: [] })
+  })
+
   test('modules of each kind are seen, with the ones that were tried and missing', async () => {
     const { run } = script(
       `import './esm/a.js'

@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process'
-import { utimesSync } from 'node:fs'
+import { utimesSync, writeFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { isWindows } from '../support/system.ts'
 import { makeTraced, PYTHON } from './harness.ts'
 
 const script = (code, files = {}, options = {}) =>
@@ -46,6 +47,56 @@ open('tmp', 'w').close(); os.replace('tmp', 'moved'); shutil.copy('source', 'cop
   expect(seen.files).toEqual(['low', 'main.py', 'plain', 'size', 'source', 'é'])
   expect(seen.writes).toEqual(['copy', 'fresh', 'moved', 'old/sub/x', 'tmp'])
   expect(seen.probes).toEqual(expect.arrayContaining(['missing', 'gone']))
+})
+
+test.for([
+  [`import shutil; shutil.copy2('in/a', 'out')`, ['out']],
+  [`import shutil; shutil.copytree('in', 'out')`, ['out/a']],
+  [`import shutil; shutil.copyfile('in/a', 'out'); shutil.move('out', 'moved')`, ['moved', 'out']],
+  [`import zipfile\nwith zipfile.ZipFile('out', 'w') as archive: archive.write('in/a')`, ['out']],
+  [`import pathlib; [path.resolve().read_bytes() for path in pathlib.Path('in').rglob('*')]`, []],
+  [`import tempfile\nwith tempfile.TemporaryFile() as file: file.write(open('in/a', 'rb').read())`, []],
+  [`import asyncio; asyncio.run(asyncio.sleep(0)); open('in/a')`, []],
+  [`import socket; socket.socketpair(); open('in/a')`, []],
+  [`import argparse, logging, random, secrets, uuid; uuid.uuid4(); open('in/a')`, []],
+  [
+    `from concurrent.futures import ProcessPoolExecutor as Pool
+if __name__ == '__main__':
+    with Pool(1) as pool: pool.submit(os.stat, 'in/a').result()`,
+    [],
+  ],
+])('everyday code is seen in full: %s', async ([code, writes]) => {
+  const seen = await script(code, { 'in/a': 'a' }).run()
+  expect(seen).toMatchObject({ status: 'ok', gaps: [], files: ['in/a', 'main.py'], writes })
+})
+
+test('the null device is no file', async () => {
+  const { run } = script(`import subprocess as s
+print(file=open(os.devnull, 'w')); s.run([sys.executable, '-c', ''], stdout=s.DEVNULL)`)
+  expect(await run()).toMatchObject({ status: 'ok', gaps: [], outsideWrites: [] })
+})
+
+test("a path in Windows' long form is the same file", async (context) => {
+  context.skip(!isWindows, 'needs Windows')
+  const { run } = script(
+    String.raw`long = '\\\\?\\' + os.getcwd()
+open(long + '\\data'); open(long + '\\out', 'w')`,
+    { data: '' },
+  )
+  expect(await run()).toMatchObject({ status: 'ok', files: ['data', 'main.py'], writes: ['out'] })
+})
+
+test("a virtual environment's Python is followed, and its packages are left out", async () => {
+  const { run, project } = script(`import lib; open('data')`, { data: '' })
+  spawnSync(PYTHON, ['-m', 'venv', '--without-pip', project.path('.venv')])
+  const python = project.path(isWindows ? '.venv/Scripts/python.exe' : '.venv/bin/python')
+  const packages = spawnSync(python, ['-c', `import sysconfig; print(sysconfig.get_path('purelib'))`]).stdout
+  writeFileSync(`${String(packages).trim()}/lib.py`, '')
+  expect(await run({ command: [python, 'main.py'] })).toMatchObject({
+    status: 'ok',
+    gaps: [],
+    files: ['data', 'main.py'],
+  })
 })
 
 test('variables count when they are read, or stand in the source', async () => {

@@ -10,7 +10,7 @@ const PACKAGE = /^.*[\\/]node_modules(?:[\\/](?:@[^\\/]+[\\/])?[^\\/]+|$)/
 const PACKAGES = `${path.sep}node_modules${path.sep}`
 const PACKAGE_CACHE = /node_modules[\\/]\.(?:cache|vite|tmp)/
 const CODE = /^(?:\.[cm]?[jt]sx?)?$/
-const DEVICE = /^\/(?:proc|sys|dev(?!\/shm))\/|^\\\\[.?]\\pipe\\/
+const DEVICE = /^\/(?:proc|sys|dev(?!\/shm))\/|^\\\\[.?]\\(?:pipe\\|[^\\:]+\\?$)/
 // What npm and tsx keep for themselves. No result depends on it.
 const TOOL_CACHE = /[\\/](?:tsx-[^\\/]+(?:[\\/](?:\d+-\w+|\d+\.pipe))?$|(?:\.npm|npm-cache)(?:$|[\\/]_(?!npx)))/
 const MOST_UNFINISHED = 32

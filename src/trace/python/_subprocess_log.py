@@ -158,6 +158,19 @@ def resolve(given: object, folder_fd: 'int | None' = None) -> str:
     # After a link, `..` leads to the parent of the link's target.
     head, dots, rest = path.rpartition('/../')
     path = os.path.abspath(os.path.join(os.path.realpath(head + dots), rest) if dots else path)
+    return plain_on_windows(path) if IS_WINDOWS else path
+
+
+def plain_on_windows(path: str) -> str:
+    """Without the prefix of a long path, and with the drive in upper case. Empty for a device."""
+    if path.startswith(('\\\\?\\', '\\\\.\\')):
+        first, separator, rest = path[4:].partition('\\')
+        if first.endswith(':'):
+            path = path[4:]
+        elif first == 'UNC':
+            path = '\\\\' + rest
+        elif first == 'pipe' or not separator:
+            return ''
     return path[0].upper() + path[1:]
 
 

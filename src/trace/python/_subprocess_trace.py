@@ -147,7 +147,10 @@ def on_database(path: object) -> None:
 
 
 def on_network(*_: object) -> None:
-    gap('used the network')
+    # On Windows a pair of sockets, which each event loop makes, is a connection of the process to itself.
+    caller = sys._getframe(3)
+    if not (caller.f_globals.get('__name__') == 'socket' and caller.f_code.co_name.endswith('socketpair')):
+        gap('used the network')
 
 
 def on_unfollowed(*_: object) -> None:
