@@ -39,6 +39,6 @@ jobs:
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
-      - run: apt-get update -qq && apt-get install -y -qq --no-install-recommends wine wine64
+      - run: apt-get update -qq && apt-get install -y -qq --no-install-recommends wine wine64 wine64-preloader
       - run: npm ci
       - run: npm run test:wine

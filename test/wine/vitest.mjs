@@ -4,6 +4,7 @@ import { describe as nodeDescribe, mock, test as nodeTest } from 'node:test'
 import { setTimeout as pause } from 'node:timers/promises'
 import { format } from 'node:util'
 import { expect as jestExpect } from 'expect'
+import { findTool } from '../support/system.ts'
 import './fetch.mjs'
 import './links.mjs'
 
@@ -41,12 +42,17 @@ function setVariable(name, value) {
 }
 
 export const vi = {
-  spyOn: (object, name) => ({
-    mockImplementation(replacement) {
-      const { mock: spy } = mock.method(object, name, replacement)
-      return { mockRestore: () => spy.restore() }
-    },
-  }),
+  spyOn(object, name) {
+    const { mock: method } = mock.method(object, name)
+    const spy = {
+      get mock() {
+        return { calls: method.calls.map((call) => call.arguments) }
+      },
+      mockImplementation: (replacement) => (method.mockImplementation(replacement), spy),
+      mockRestore: () => method.restore(),
+    }
+    return spy
+  },
   stubEnv(name, value) {
     if (!stubbed.has(name)) stubbed.set(name, process.env[name])
     setVariable(name, value)
@@ -68,9 +74,10 @@ function skip(...words) {
 /** By name, the tests that a Windows runner can run, and Wine cannot. */
 const LACKING = [
   [/^(?:Node 24|Vite [68])\b/, 'only Node 20 and Vite 7 are installed'],
-  [/^(?:a )?Python\b/, 'Python is not installed'],
-  [/git --version|^a program that has no hooks/, 'git is not installed'],
+  ...(findTool('python') ? [] : [[/^(?:a )?Python\b|: a Python /, 'Python is not installed']]),
+  [/git(?: |', ')--version|^a program that has no hooks/, 'git is not installed'],
   [/^await fetch\(/, "Node's fetch cannot connect under Wine"],
+  [/shutil\.copy(?:2|tree)/, 'this Wine has no CopyFile2'],
   [/^2,000 files/, 'it takes many minutes under Wine'],
 ]
 

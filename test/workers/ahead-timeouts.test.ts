@@ -34,7 +34,7 @@ const PROGRAMS = {
     new (require('worker_threads').Worker)('./read.cjs').on('exit', () => clearTimeout(timer))`),
   'a Python thread': inPython(`from concurrent.futures import ThreadPoolExecutor
 with ThreadPoolExecutor() as pool: print(pool.submit(lambda: open('data').read()).result(timeout=LIMIT))`),
-  asyncio: inPython(`import asyncio
+  'a Python event loop': inPython(`import asyncio
 async def read():
     text = open('data').read()
     for _ in range(5): await asyncio.sleep(0)

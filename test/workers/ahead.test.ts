@@ -116,10 +116,11 @@ describe.for(Object.entries(LANGUAGES))(
         const more = {}
         for (const name of chosen) edits[name](more)
         const { wasAhead, stderr, exitCode } = await next(more)
+        expect(exitCode).toBe(0)
         const out = project.read('out')
         project.remove('out')
         expect(await run({ ...more, trace: 'off' })).toMatchObject({ stderr, exitCode: 0 })
-        expect([exitCode, out]).toEqual([0, project.read('out')])
+        expect(out).toBe(project.read('out'))
         expect(wasAhead).toBe(chosen.every((name) => name === 'data' || name === 'unrelated'))
       })
       await fc.assert(property, { seed: 15, numRuns: 16, examples: names.map((name) => [[name]]), endOnFailure: true })
