@@ -58,7 +58,7 @@ test.for([
   [`import tempfile\nwith tempfile.TemporaryFile() as file: file.write(open('in/a', 'rb').read())`, []],
   [`import asyncio; asyncio.run(asyncio.sleep(0)); open('in/a')`, []],
   [`import socket; socket.socketpair(); open('in/a')`, []],
-  [`import argparse, logging, random, secrets, uuid; uuid.uuid4(); open('in/a')`, []],
+  [`import argparse, logging, random, secrets; secrets.token_hex(); open('in/a')`, []],
   [
     `from concurrent.futures import ProcessPoolExecutor as Pool
 if __name__ == '__main__':
