@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { fileTarget, isLog, type CommandOptions } from '../config/command-options.ts'
 import type { Scope } from '../config/placeholders.ts'
 import { invocationsOf } from '../config/scripts.ts'
-import { ancestors, isFile } from '../files/paths.ts'
+import { nearestFile } from '../files/paths.ts'
 import { readAt, withFile } from '../files/staging.ts'
 import type { Env } from '../process/programs.ts'
 import { quietly } from '../support/errors.ts'
@@ -30,15 +30,9 @@ export function withoutColour(declared: Env): Env {
   return { ...Object.fromEntries(forcing.map((name) => [name, undefined])), ...(isCi && { NO_COLOR: '1' }) }
 }
 
-function nearest(name: string, cwd: string): string | undefined {
-  return ancestors(cwd)
-    .map((folder) => `${folder}/${name}`)
-    .find(isFile)
-}
-
 /** Yarn 2 and later print no banner, and refuse a setting that they do not know. */
 function usesModernYarn(cwd: string): boolean {
-  const lock = nearest('yarn.lock', cwd)
+  const lock = nearestFile('yarn.lock', cwd)
   const start = lock && quietly(() => withFile(lock, 'r', (fd) => readAt(fd, 0, 512)))
   return Boolean(start?.includes('__metadata:'))
 }
@@ -50,7 +44,7 @@ function lacksScript([verb = '', name = '', ...rest]: string[], cwd: string): bo
       .join(' ')
       .split(' -- ')[0]!
       .search(/(?:^| )-/) !== -1
-  const manifest = RUN.test(verb) && /^[\w:.-]+$/.test(name) && !hasFlags && nearest('package.json', cwd)
+  const manifest = RUN.test(verb) && /^[\w:.-]+$/.test(name) && !hasFlags && nearestFile('package.json', cwd)
   return Boolean(manifest && quietly(() => !JSON.parse(readFileSync(manifest, 'utf8').trim()).scripts?.[name]))
 }
 
@@ -69,7 +63,7 @@ export function withoutBanners(options: CommandOptions, cwd: string): Env {
   })
   if (!runsScript) return {}
   const silent = { npm_config_loglevel: 'silent', npm_config_reporter: 'silent', pnpm_config_reporter: 'silent' }
-  const mayMeetModernYarn = usesModernYarn(cwd) || (!staysHere && !nearest('yarn.lock', cwd))
+  const mayMeetModernYarn = usesModernYarn(cwd) || (!staysHere && !nearestFile('yarn.lock', cwd))
   return mayMeetModernYarn ? silent : { ...silent, YARN_SILENT: '1' }
 }
 

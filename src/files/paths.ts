@@ -43,6 +43,18 @@ export function ancestors(folder: string): string[] {
   return folders
 }
 
+/** The folder itself, then each one above it as far as `top`. */
+export function ancestorsUpTo(top: string, start: string): string[] {
+  return ancestors(start).filter((folder) => folder === start || isWithin(top, folder))
+}
+
+/** The file of this name in the folder, or in the closest one above it. */
+export function nearestFile(name: string, start: string): string | undefined {
+  return ancestors(start)
+    .map((folder) => child(folder, name))
+    .find(isFile)
+}
+
 /** With links resolved, if the path exists. */
 export function realPath(file: string): string {
   try {

@@ -51,7 +51,7 @@ export class DiscoveredFiles extends Snapshot {
   }
 
   override scan(hooks: WalkHooks = {}): void {
-    if (this.sets.length + this.named.size + this.size > 0) this.readAll(hooks)
+    if (!this.hasNothingToScan) this.readAll(hooks)
   }
 
   override refresh(file: string, hooks: WalkHooks = {}): void {

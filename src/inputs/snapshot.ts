@@ -90,8 +90,12 @@ export class Snapshot {
     )
   }
 
+  protected get hasNothingToScan(): boolean {
+    return this.sets.length + this.named.size + this.size === 0
+  }
+
   scan(hooks: WalkHooks = {}): void {
-    if (this.sets.length + this.named.size + this.size === 0) return
+    if (this.hasNothingToScan) return
     const signature = JSON.stringify([this.sets.map((set) => set.signature()), [...this.named]])
     if (!hooks.folder && this.index?.holds(signature)) return
     const { result, listing } = new Surveyor(signature, this.starts)

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import path from 'node:path'
-import { absolute, ancestors, isFile, isWithin, realPath, relative, stat } from '../files/paths.ts'
+import { absolute, ancestorsUpTo, isFile, realPath, relative, stat } from '../files/paths.ts'
 import { quietly } from '../support/errors.ts'
 import { sha256 } from '../files/hash.ts'
 import { namesIn } from './named/disk.ts'
@@ -29,9 +29,7 @@ export class Tools {
 
   identify(programs: string[], cwd: string): string {
     const { workspace, snapshot } = this
-    const folders = [cwd, snapshot.root].flatMap((start) =>
-      ancestors(start).filter((folder) => folder === start || isWithin(workspace, folder)),
-    )
+    const folders = [cwd, snapshot.root].flatMap((start) => ancestorsUpTo(workspace, start))
     const locks = [...new Set(folders)].flatMap((folder) =>
       namesIn(folder)
         .filter((name) => LOCK_FILE.test(name) || VERSION_FILE.test(name))

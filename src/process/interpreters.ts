@@ -1,5 +1,5 @@
 import path from 'node:path'
-import { absolute, ancestors, isFile, isWindows, isWithin } from '../files/paths.ts'
+import { absolute, ancestorsUpTo, isFile, isWindows } from '../files/paths.ts'
 import { readAt, withFile } from '../files/staging.ts'
 import { quietly, Refusal } from '../support/errors.ts'
 import { describeSearch, findProgram, isExecutable, requireProgram, type Place } from './programs.ts'
@@ -21,7 +21,7 @@ export function runsByItself(script: string): boolean {
 function findPython(script: string, place: Place): string[] {
   const { env, workspace } = place
   const nearby = [path.dirname(script), place.cwd, place.root]
-    .flatMap((start) => ancestors(start).filter((folder) => folder === start || isWithin(workspace, folder)))
+    .flatMap((start) => ancestorsUpTo(workspace, start))
     .flatMap((folder) => [`${folder}/.venv`, `${folder}/venv`])
   // Conda activates its base environment in every shell, so a project's own comes before it.
   const homes = [env.VIRTUAL_ENV, ...nearby, env.CONDA_PREFIX].filter(Boolean)

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import path from 'node:path'
-import { ancestors, isFile, realPath } from '../files/paths.ts'
+import { isFile, nearestFile, realPath } from '../files/paths.ts'
 import { readAt, withFile } from '../files/staging.ts'
 import { findProgram } from '../process/programs.ts'
 import { quietly } from '../support/errors.ts'
@@ -84,9 +84,7 @@ function interpreter(program: string, args: string[], name: string, cwd: string,
 
 /** Before any `--require`, Node reads the `package.json` of its working directory, and fails if it cannot. */
 function hasBrokenManifest(cwd: string): boolean {
-  const manifest = ancestors(cwd)
-    .map((folder) => `${folder}/package.json`)
-    .find(isFile)
+  const manifest = nearestFile('package.json', cwd)
   return manifest !== undefined && !quietly(() => JSON.parse(readFileSync(manifest, 'utf8').replace(/^\uFEFF/, '')))
 }
 

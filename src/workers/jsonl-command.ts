@@ -1,6 +1,6 @@
 import type { Command } from '../config/command-options.ts'
 import { expandArgument, valuesOf } from '../config/placeholders.ts'
-import { isAssignment, splitShell, wordValue } from '../config/shell-words.ts'
+import { isAssignment, spelling, splitShell, wordValue } from '../config/shell-words.ts'
 import { isWindows } from '../files/paths.ts'
 import type { Stage } from '../process/launch.ts'
 import { Refusal } from '../support/errors.ts'
@@ -33,7 +33,7 @@ function takeFileWords(command: Command, dialect: 'cmd' | 'sh'): { command: Comm
   const moved: string[] = []
   let kept = ''
   for (const token of splitShell(command, dialect)) {
-    const source = typeof token === 'string' ? token : token.pieces.map(({ text }) => text).join('')
+    const source = spelling(token)
     if (typeof token === 'string' || !isPerFile(wordValue(token))) kept += source
     else if (token.isProgram || token.isDynamic || isAssignment(token) || /[<>]\s*$/.test(kept)) {
       throw notAnArgument(source)

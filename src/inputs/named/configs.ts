@@ -1,4 +1,4 @@
-import { absolute, ancestors, isFile, isWithin } from '../../files/paths.ts'
+import { absolute, ancestorsUpTo, isFile } from '../../files/paths.ts'
 import { optionValues } from './commands.ts'
 import { isFolder } from './disk.ts'
 
@@ -106,6 +106,6 @@ export function configFiles(program: string, args: string[], cwd: string, worksp
   // Such an option may name the file itself, which then counts as any named file does.
   if (chosen.some(isFile)) return []
   const start = chosen.find(isFolder) ?? cwd
-  const folders = ancestors(start).filter((folder) => folder === start || (tool.climbs && isWithin(workspace, folder)))
+  const folders = tool.climbs ? ancestorsUpTo(workspace, start) : [start]
   return folders.flatMap((folder) => tool.files.map((name) => absolute(folder, name)))
 }

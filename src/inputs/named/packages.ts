@@ -1,5 +1,5 @@
 import path from 'node:path'
-import { absolute, ancestors, isFile } from '../../files/paths.ts'
+import { absolute, nearestFile } from '../../files/paths.ts'
 import { quietly } from '../../support/errors.ts'
 import { escapeRegExp } from '../../support/text.ts'
 import { optionValues } from './commands.ts'
@@ -46,9 +46,7 @@ function manifestsFor(program: string, own: string[], cwd: string, workspace: st
   if (own.some((word) => /^(?:-r|--recursive|-ws|(?:--)?workspaces)$/.test(word))) return workspaceManifests(workspace)
   if (program === 'pnpm' && own.includes('-w')) return [`${workspace}/package.json`]
   if (wanted.length === 0) {
-    const nearest = ancestors(start)
-      .map((folder) => absolute(folder, 'package.json'))
-      .find(isFile)
+    const nearest = nearestFile('package.json', start)
     return nearest ? [nearest] : []
   }
   return workspaceManifests(workspace).filter((file) => {
