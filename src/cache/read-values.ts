@@ -57,6 +57,8 @@ export class ReadValues {
       }
       const state = discovered.files.get(pathOf(root, read))
       namesHost ||= state?.namesHost ?? false
+      // Opening a missing database or lock file creates an empty one.
+      if (state?.size === 0 && discovery.opened?.includes(read)) return ''
       return state ? sha256(contentId(state)) : ''
     }
     this.discovery = discovery

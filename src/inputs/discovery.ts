@@ -17,6 +17,8 @@ export interface Discovery {
   rewrites?: Record<string, { runs: number; hash?: string }>
   /** Outputs that the run also read or looked for. An edit to one calls for a run. */
   checked?: string[]
+  /** Files that it opened for update, and left as they were or created empty. */
+  opened?: string[]
   /** Why the run was only partly seen. Empty if it was fully seen, and missing if it was not traced. */
   gaps?: string[]
 }
@@ -71,10 +73,10 @@ export function mergeDiscoveries(discoveries: Iterable<Discovery>): Discovery {
   }
 }
 
-export function isDiscovery({ reads, writes, checked = [], gaps = [] }: Discovery): boolean {
-  const names = [...Object.entries(reads).flat(), ...writes, ...checked, ...gaps]
+export function isDiscovery({ reads, writes, checked = [], opened = [], gaps = [] }: Discovery): boolean {
+  const names = [...Object.entries(reads).flat(), ...writes, ...checked, ...opened, ...gaps]
   return (
-    [writes, checked, gaps].every(Array.isArray) &&
+    [writes, checked, opened, gaps].every(Array.isArray) &&
     names.every((name) => typeof name === 'string' && !name.includes('\0'))
   )
 }

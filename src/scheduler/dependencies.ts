@@ -1,6 +1,6 @@
 import type { Edge } from '../config/graph.ts'
 import type { Task } from '../config/task.ts'
-import { deferred, onAbort } from '../support/async.ts'
+import { unlessAborted } from '../support/async.ts'
 import type { TaskState } from '../tasks/events.ts'
 import { Blocked, type Executor } from '../tasks/executor.ts'
 import type { RunRequest } from './task-state.ts'
@@ -52,10 +52,7 @@ export function startServices(task: Task, dependencies: Edges, signal: AbortSign
   for (const runner of services)
     if (runner.current!.service!.need()) runner.request({ reason: `${task.name} needs it` })
 
-  const stopped = deferred()
-  const stopListening = onAbort(signal, stopped.resolve)
-  return Promise.race([Promise.all(services.flatMap(({ busy }) => busy ?? [])), stopped.promise]).then(() => {
-    stopListening()
+  return unlessAborted(Promise.all(services.flatMap(({ busy }) => busy ?? [])), signal).then(() => {
     const down = services.find(({ state }) => state !== 'ready')
     if (down) throw new Blocked(down.task.name)
   })

@@ -1,5 +1,5 @@
 import path from 'node:path'
-import { canDependOn, type Edge } from '../config/graph.ts'
+import { canDependOn } from '../config/graph.ts'
 import type { TaskFiles } from '../config/task-files.ts'
 import { writesFiles, type Task } from '../config/task.ts'
 import { isChange, type Touch } from '../files/file-state.ts'
@@ -8,25 +8,16 @@ import { isListing, listingOf, pathsOf } from '../inputs/discovery.ts'
 import { deferred, onAbort } from '../support/async.ts'
 import { getOrMake } from '../support/maps.ts'
 import { fatalFailures, type Completion } from '../tasks/events.ts'
-import type { Executor } from '../tasks/executor.ts'
-import type { RunRequest } from './task-state.ts'
-
-/** A runner, as far as ordering needs it. */
-export interface Ordered {
-  readonly task: Task
-  readonly executor: Executor
-  readonly dependencies: (Edge & { runner: Ordered })[]
-  readonly dependents: Ordered[]
-  readonly busy: Promise<void> | undefined
-  readonly isWatching: boolean
-  request(request: RunRequest): void
-}
+import { Contests } from './contests.ts'
+import { waitsFor, type Ordered } from './ordered.ts'
 
 interface Turn {
   beganAt: number
   endedAt: number
   touched: ReadonlyMap<string, Touch>
   hasFailed?: boolean
+  /** As against a result from the cache. */
+  hasRun?: boolean
 }
 
 /**
@@ -34,6 +25,7 @@ interface Turn {
  * one whose outputs it reads. It is then run again, and a failure of that early run is never shown.
  */
 export class FoundOrder {
+  readonly contests = new Contests()
   private readonly runners: () => Ordered[]
   private readonly filesOf: (task: Task) => TaskFiles
   private readonly turns = new Map<Ordered, Turn>()
@@ -100,15 +92,6 @@ export class FoundOrder {
       (isListed && ancestors(path.dirname(file)).some((folder) => known.has(listingOf(folder))))
   }
 
-  private waitsFor(runner: Ordered, other: Ordered, seen = new Set<Ordered>()): boolean {
-    if (runner === other) return true
-    return (
-      !seen.has(runner) &&
-      seen.add(runner) &&
-      runner.dependencies.some((edge) => this.waitsFor(edge.runner, other, seen))
-    )
-  }
-
   /** Brings the runner's edges up to date. One that would close a cycle is left out. */
   link(reader: Ordered): void {
     if (!reader.task.findsInputs || this.runners().length < 2) return
@@ -118,7 +101,7 @@ export class FoundOrder {
       edge.runner.dependents.splice(edge.runner.dependents.indexOf(reader), 1)
     }
     for (const writer of writers) {
-      if (reader.dependencies.some(({ runner }) => runner === writer) || this.waitsFor(writer, reader)) continue
+      if (reader.dependencies.some(({ runner }) => runner === writer) || waitsFor(writer, reader)) continue
       if (!canDependOn(reader.task, writer.task) && writer.task.hook !== 'watchChange') continue
       reader.dependencies.push({
         name: writer.task.name,
@@ -133,26 +116,36 @@ export class FoundOrder {
 
   begin(runner: Ordered): void {
     this.turns.set(runner, { beganAt: ++this.clock, endedAt: 0, touched: new Map() })
+    this.contests.begin(runner)
   }
 
   /** Why the runner's last run came too early, if it did. */
   private findOvertaking(reader: Ordered): string | undefined {
-    const beganAt = this.turns.get(reader)?.beganAt ?? Infinity
+    const { beganAt = Infinity, endedAt = 0, hasRun } = this.turns.get(reader) ?? {}
     this.link(reader)
     for (const { runner, isDeclared, isFound } of reader.dependencies) {
       const turn = this.turns.get(runner)
       if (!turn || turn.endedAt < beganAt || runner.task.isService || (!isFound && reader.isWatching)) continue
       if (isDeclared) return `${runner.task.name} ran again`
       const reads = this.readsOf(reader)
+      // Even a file that ends up as it was is missing or half written on the way.
+      const wasBeside = isFound && hasRun && turn.beganAt < endedAt
       const [file] =
-        [...turn.touched].find(([name, touch]) => isChange(touch) && reads(name, !touch.before || !touch.after)) ?? []
+        [...turn.touched].find(
+          ([name, touch]) => (wasBeside || isChange(touch)) && reads(name, !touch.before || !touch.after),
+        ) ?? []
       if (file) return `${runner.task.name} wrote ${relative(reader.executor.project.root, file)}`
     }
     return undefined
   }
 
+  private whyRepeat(runner: Ordered): string | undefined {
+    const contest = this.contests.whyRepeat(runner)
+    return this.findOvertaking(runner) ?? contest
+  }
+
   private isStuck(runner: Ordered): boolean {
-    if (this.held.has(runner)) return this.findOvertaking(runner) === undefined
+    if (this.held.has(runner)) return this.whyRepeat(runner) === undefined
     return runner.dependencies.some((edge) => edge.runner.busy !== undefined && this.isStuck(edge.runner))
   }
 
@@ -160,15 +153,16 @@ export class FoundOrder {
   async end(runner: Ordered, result: Completion, signal: AbortSignal): Promise<string | undefined> {
     if (this.runners().length < 2) return undefined
     const hasFailed = fatalFailures(runner.task, result).length > 0
-    Object.assign(this.turns.get(runner) ?? {}, { endedAt: ++this.clock, touched: result.touched, hasFailed })
+    const hasRun = result.state !== 'cached'
+    Object.assign(this.turns.get(runner) ?? {}, { endedAt: ++this.clock, touched: result.touched, hasFailed, hasRun })
     this.held.add(runner)
     this.wake()
     let reason: string | undefined
-    while (!signal.aborted && !(reason = this.findOvertaking(runner))) {
+    while (!signal.aborted && !(reason = this.whyRepeat(runner))) {
       // Any task with undeclared outputs may be about to write what a failed run was missing.
       const unknown = result.state === 'failed' && runner.task.findsInputs ? this.index.undeclared : []
       const writers = [...runner.dependencies.flatMap((edge) => (edge.isFound ? edge.runner : [])), ...unknown]
-      if (!writers.some((other) => other.busy && !this.waitsFor(other, runner) && !this.isStuck(other))) break
+      if (!writers.some((other) => other.busy && !waitsFor(other, runner) && !this.isStuck(other))) break
       const stopListening = onAbort(signal, () => this.wake())
       await this.progress.promise
       stopListening()

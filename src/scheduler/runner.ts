@@ -8,7 +8,7 @@ import { abort, turnIfMany } from '../support/async.ts'
 import { taskContext } from '../tasks/context.ts'
 import type { SharedContext } from '../tasks/shared-context.ts'
 import { completion, completionOf, isGood, type Completion, type TaskState } from '../tasks/events.ts'
-import { Blocked, type Executor, type Trigger } from '../tasks/executor.ts'
+import { Blocked, type AttemptOptions, type Executor, type Trigger } from '../tasks/executor.ts'
 import { EXECUTORS } from '../tasks/kinds.ts'
 import { Debouncer } from './debouncer.ts'
 import { awaitDependencies, resultsOf, runDependencies, startServices } from './dependencies.ts'
@@ -223,7 +223,7 @@ export class Runner {
     const { executor } = this
     const { signal } = this.stopper
     this.dispatch({ type: 'prepare' })
-    const result = await executor.attempt({
+    const options: AttemptOptions = {
       ...trigger,
       signal,
       force: Boolean(request?.force || this.shared.settings.forcesAll),
@@ -231,8 +231,10 @@ export class Runner {
       dependencies: (this.seen = resultsOf(this.dependencies)),
       startServices: () => startServices(this.task, this.dependencies, signal),
       isOutdated: () => this.life.outdated !== undefined,
+      findContested: (use) => this.order.contests.findContested(this, use, signal),
       onBegin: () => this.begin(trigger),
-    })
+    }
+    const result = await this.order.contests.attempt(this, () => executor.attempt(options))
     const overtaken = await this.order.end(this, result, signal)
     const culprit = result.state === 'failed' && this.order.failedWriterOf(this)
     // What a dropped run wrote still has to be told, with the next result.

@@ -77,6 +77,13 @@ export function onAbort(signal: AbortSignal | undefined, action: () => void): ()
   }
 }
 
+/** Waits for the promise, but no longer than until the signal aborts. */
+export async function unlessAborted(promise: Promise<unknown>, signal: AbortSignal): Promise<void> {
+  const stopped = deferred()
+  const stopListening = onAbort(signal, stopped.resolve)
+  await Promise.race([promise, stopped.promise]).finally(stopListening)
+}
+
 /** Lets a fixed number of actions run at once, in the order in which they came. */
 export class Limiter {
   readonly size: number
@@ -103,7 +110,7 @@ export class Limiter {
   }
 
   /** For an action under way: gives its place to another while it waits. */
-  async aside(waiting: Promise<void>): Promise<void> {
+  async aside(waiting: Promise<unknown>): Promise<void> {
     this.leave()
     await waiting.finally(() => this.enter())
   }

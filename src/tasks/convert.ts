@@ -75,8 +75,9 @@ export class ConvertExecutor extends Executor {
     const checkpoint = inputs.checkpoint(latest.digest)
     const reason = conversion.result ? 'changed' : 'imported'
     const force = this.forced.delete(file)
+    const apart = { isOutdated: () => false, findContested: async () => [] }
     const result = await job
-      .runAndStore({ ...latest, reason, signal, force, checkpoint, identify, isOutdated: () => false })
+      .runAndStore({ ...latest, ...apart, reason, signal, force, checkpoint, identify })
       .finally(checkpoint.close)
     const isLasting = latest === this.latest && (isGood(result) || result.state === 'failed')
     conversion.result = result

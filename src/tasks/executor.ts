@@ -11,6 +11,7 @@ import { Memo } from '../support/memo.ts'
 import type { TaskContext } from './context.ts'
 import { completion, isGood, type Completion } from './events.ts'
 import { checkGlobs } from './notices.ts'
+import type { FindContested } from './real-writes.ts'
 import { scopeOf } from './scope.ts'
 
 /** Why a task runs. */
@@ -31,6 +32,7 @@ export interface AttemptOptions extends Trigger, Pick<FingerprintSource, 'depend
   startServices(): Promise<void> | undefined
   /** Whether a dependency has run since the attempt began. */
   isOutdated(): boolean
+  findContested: FindContested
   onBegin(): void
 }
 

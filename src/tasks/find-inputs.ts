@@ -124,7 +124,7 @@ async function checkStamps(
 ): Promise<Discovery['rewrites']> {
   const { inputs, clock, project } = context
   const {
-    observation: { trace, startedAt },
+    observation: { trace, opened, startedAt },
     previous,
   } = findings
   if (origins.size === 0) return undefined
@@ -135,9 +135,9 @@ async function checkStamps(
     const read = readOf(project.root, name)
     const earlier = Object.hasOwn(previous?.rewrites ?? {}, read) ? previous!.rewrites![read] : undefined
     const isUnproven = earlier !== undefined || !Object.hasOwn(previous?.reads ?? {}, read)
-    const hash = inputs.discovered.files.get(name)?.hash
+    const { hash, size } = inputs.discovered.files.get(name) ?? {}
     const hasGone = trace?.files.has(name) && !hash
-    if (origin === 'rewritten') inputs.dismiss(name)
+    if (origin === 'rewritten' || (opened.get(name) === 'created' && size === 0)) inputs.dismiss(name)
     else if (hasGone || ((isUnproven || !isListing(name)) && changedDuring(name, window, inputs.discovered))) {
       const runs = Math.min((earlier?.runs ?? 0) + 1, RUNS_TO_TRUST + 1)
       const mayBeOwn = isUnproven && (trace?.gaps.length !== 0 || isListing(name))
@@ -172,11 +172,14 @@ export async function findInputs(context: TaskContext, findings: Findings): Prom
     if (isPartial) entries.push(...Object.entries(previous?.reads ?? {}).filter(([read]) => isVariable(read)))
     entries.push(...(await findVariables(context, plan, observation, { files, texts: named?.texts ?? [] })))
   }
+  const asReads = (files: string[]): string[] | undefined =>
+    files.length > 0 ? files.map((file) => readOf(project.root, file)).sort() : undefined
   return {
     reads: Object.fromEntries(entries.sort(([a], [b]) => (a < b ? -1 : Number(a > b)))),
     writes: writes.map((file) => relative(project.root, file)).sort(),
     rewrites,
-    checked: checked.length > 0 ? checked.map((file) => readOf(project.root, file)).sort() : undefined,
+    checked: asReads(checked),
+    opened: asReads([...observation.opened.keys()]),
     gaps: trace?.gaps,
   }
 }

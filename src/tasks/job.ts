@@ -22,6 +22,7 @@ import { OutputFile } from './module-output.ts'
 import { isCacheable, tellRemoved } from './notices.ts'
 import { observe, type Observation } from './observation.ts'
 import { withOutputFolders } from './output-folders.ts'
+import { unexpectedUpdates } from './real-writes.ts'
 import { scopeOf } from './scope.ts'
 import { StoreQueue } from './store-queue.ts'
 
@@ -224,7 +225,9 @@ export class Job {
     const borrowed = checked.filter((file) => inputs.found.files.has(file) && !isGenerated(outputs.writerOf(file)))
     const findings = { plan: run.plan, observation, previous: this.discovery, isPartial, writes, checked, borrowed }
     await this.follow(run, await findInputs(context, findings))
-    return isCacheable(context, observation) && isWhole
+    const suspects = unexpectedUpdates(outputs.root, observation.trace, findings.previous)
+    for (const file of suspects) inputs.suspect(file)
+    return isCacheable(context, observation) && isWhole && suspects.length === 0
   }
 
   private async follow({ outputs }: Run, discovery: Discovery): Promise<void> {

@@ -2,21 +2,20 @@ import { reportError, succeeded, type Outcome } from '../command/outcome.ts'
 import type { Plan } from '../command/plan.ts'
 import { maskReport } from '../command/secrets.ts'
 import type { Task } from '../config/task.ts'
-import { linkStat } from '../files/walk.ts'
-import { isBefore } from '../inputs/clock.ts'
 import type { Dependencies } from '../inputs/depfile.ts'
-import { inSlices } from '../support/async.ts'
 import { Refusal } from '../support/errors.ts'
 import type { Trace } from '../trace/trace.ts'
 import type { RunRequest } from '../workers/workers.ts'
 import type { TaskContext } from './context.ts'
 import { moduleContent, outputLimit, type OutputFile } from './module-output.ts'
+import { keepRealWrites, type FindContested, type Opened } from './real-writes.ts'
 import { runCommand } from './run-command.ts'
 
 /** One run of a job's command, and all that it told of itself. */
 export interface Observation {
   outcome: Outcome
   trace: Trace | undefined
+  opened: Opened
   depfile: Dependencies | undefined
   /** By the file system's clock. */
   startedAt: number
@@ -33,20 +32,10 @@ export function runRequest({ task, project, cache }: TaskContext, digest: string
   return { trace: traceMode(task), words: ['NODE_ENV', ...project.envPrefixes], digest, bytecode, marker }
 }
 
-/** SQLite opens a database for writing even to answer a query. A file that has kept its stamp was only read. */
-function keepRealWrites({ writes, files }: Trace, startedAt: number): Promise<void> {
-  return inSlices(writes, (file) => {
-    const stats = linkStat(file)
-    if (!stats?.isFile() || !isBefore(stats.ctimeMs, startedAt)) return
-    writes.delete(file)
-    files.add(file)
-  })
-}
-
 export async function observe(
   context: TaskContext,
   plan: Plan,
-  { signal, digest }: { signal: AbortSignal; digest: string },
+  { signal, digest, findContested }: { signal: AbortSignal; digest: string; findContested: FindContested },
   reason: string,
   output: OutputFile | undefined,
 ): Promise<Observation> {
@@ -57,7 +46,7 @@ export async function observe(
   output?.makeFolder()
   let outcome = await runCommand(context, plan, { reason, signal, collect, launcher })
   const trace = await finish()
-  if (trace) await keepRealWrites(trace, startedAt)
+  const opened: Opened = trace ? await keepRealWrites(context, trace, startedAt, findContested) : new Map()
   let depfile: Dependencies | undefined
   try {
     if (outcome.result.status === 'stopped' && !signal.aborted && (task.declaresResult || task.findsOutputs)) {
@@ -70,5 +59,5 @@ export async function observe(
     const report = maskReport(plan, { ...reportError(error), command: plan.display })
     outcome = { result: { ...outcome.result, status: 'failed' }, report }
   }
-  return { outcome, trace, depfile, startedAt }
+  return { outcome, trace, opened, depfile, startedAt }
 }

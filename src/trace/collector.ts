@@ -52,7 +52,7 @@ export class Collector {
   }
 
   touch(kind: string, file: string): void {
-    const { files, probes, listings, writes, appends } = this.trace
+    const { files, probes, listings, writes, updates, appends } = this.trace
     if (this.isLeftOut(file)) return
     if (file.includes('\uFFFD')) return this.gap('touched a file whose name is not UTF-8')
     if (files.size + probes.size + listings.size + writes.size >= MOST_PATHS) {
@@ -60,7 +60,9 @@ export class Collector {
     }
     if (kind === Kind.listing) listings.add(file)
     else if (kind === Kind.importListing) this.importListings.add(file)
-    else if (kind === Kind.write) {
+    else if (kind === Kind.write || kind === Kind.update) {
+      if (kind === Kind.write) updates.delete(file)
+      else if (!writes.has(file)) updates.add(file)
       writes.add(file)
       this.trace.stamps.delete(file)
     } else if (kind === Kind.append) {
@@ -72,8 +74,9 @@ export class Collector {
   }
 
   finish(): Trace {
-    const { files, probes, listings, writes, appends } = this.trace
+    const { files, probes, listings, writes, updates, appends } = this.trace
     for (const [key, name] of this.expected) if (!this.begun.has(key)) this.gap(`started ${name} without the hooks`)
+    for (const file of appends) updates.delete(file)
     for (const file of appends) if (writes.has(file)) appends.delete(file)
     for (const file of probes) if (files.has(file) || listings.has(file)) probes.delete(file)
     for (const file of this.trace.stamps.keys()) if (!writes.has(file)) this.trace.stamps.delete(file)

@@ -16,6 +16,8 @@ export const Kind = {
   /** A folder that Python listed only to find a module. */
   importListing: 'i',
   write: 'w',
+  /** Opened for reading and writing, with its content kept. */
+  update: 'u',
   /** A write is complete. With the file's time. */
   written: 't',
   append: 'a',

@@ -123,7 +123,7 @@ class Files {
       const isAppended = flags.includes('O_APPEND') && !flags.includes('O_TRUNC')
       const isFresh = call === 'creat' || /O_TRUNC|O_EXCL/.test(flags) || (isAppended && flags.includes('O_WRONLY'))
       if (!isFresh && !this.madeFolders.has(path.dirname(first))) this.look(first)
-      this.note(isAppended ? Kind.append : Kind.write, first)
+      this.note(isAppended ? Kind.append : isFresh || !flags.includes('O_RDWR') ? Kind.write : Kind.update, first)
     } else if (call.startsWith('mkdir') || flags.includes('AT_REMOVEDIR')) this.madeFolders.add(first)
     else if (call.startsWith('symlink')) this.note(Kind.write, names.at(-1)!)
     else if (/^(?:rename|link)/.test(call)) this.move(first, second, call.startsWith('rename'))
@@ -152,7 +152,7 @@ class Files {
   note(kind: string, given: string): void {
     const file = given.includes('/node_modules') ? realPath(given) : given
     if (!/\/node_modules(?:\/|$)/.test(file) && !INSTALLED.test(file)) this.collector.touch(kind, file)
-    else if (kind === Kind.write && /\/node_modules\/(?!\.cache|\.vite|\.tmp)/.test(file))
+    else if ((kind === Kind.write || kind === Kind.update) && /\/node_modules\/(?!\.cache|\.vite|\.tmp)/.test(file))
       this.collector.gap('wrote into node_modules')
   }
 }

@@ -11,6 +11,8 @@ export interface Trace {
   listings: Set<string>
   /** Files that were created, written, renamed to or from, or deleted. */
   writes: Set<string>
+  /** Those of `writes` that were only opened for reading and writing, as a database is even for a query. */
+  updates: Set<string>
   /** Files that were only ever opened for appending, as logs are. */
   appends: Set<string>
   /** For some of `writes`: the `mtimeMs` right after the command's last write. */
@@ -38,6 +40,7 @@ export function emptyTrace(...gaps: string[]): Trace {
     probes: new Set(),
     listings: new Set(),
     writes: new Set(),
+    updates: new Set(),
     appends: new Set(),
     stamps: new Map(),
     mentions: new Set(),

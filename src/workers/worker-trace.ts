@@ -7,7 +7,7 @@ import type { Recipe } from './worker.ts'
 
 /** How many paths a worker may come to remember after its first file, before a new one takes over. */
 const MOST_REMEMBERED = 200
-const WRITES: string[] = [Kind.write, Kind.append, Kind.written]
+const WRITES: string[] = [Kind.write, Kind.update, Kind.append, Kind.written]
 
 /**
  * Splits what a worker touches among its files. A file's trace has what happened during its run, and what the worker

@@ -1,4 +1,5 @@
 import { expect } from 'vitest'
+import { OPEN_STDIN } from '../support/lockstep.ts'
 import { runOnce } from '../support/scheduler.ts'
 import { counted, node } from '../support/scripts.ts'
 
@@ -23,5 +24,5 @@ export function pausing(after, options, before = '') {
     handle.end()
   }
   const command = node(`${before}\nconsole.log('half way'); process.stdin.resume().on('end', () => {\n${after}\n})`)
-  return { gen: { command, onEvent, ...options }, during: (action) => actions.push(action) }
+  return { gen: { command, onEvent, ...OPEN_STDIN, ...options }, during: (action) => actions.push(action) }
 }

@@ -29,7 +29,8 @@ function open(file, flags) {
   if (isWritten || flags & O_CREAT) alter(file)
   const keepsContent = !(flags & (O_TRUNC | O_EXCL)) && (flags & (O_WRONLY | O_APPEND)) !== (O_WRONLY | O_APPEND)
   if (keepsContent || !isWritten) look(file)
-  if (isWritten) write(flags & O_APPEND && !(flags & O_TRUNC) ? 'a' : 'w', file, true)
+  if (isWritten)
+    write(flags & O_APPEND && !(flags & O_TRUNC) ? 'a' : keepsContent && flags & O_RDWR ? 'u' : 'w', file, true)
 }
 
 /** @param {unknown} file @param {number} flags @returns {void} */

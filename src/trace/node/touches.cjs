@@ -150,7 +150,7 @@ function list(given) {
   if (own) record('l', own)
 }
 
-/** @param {'w' | 'a'} kind Written, or appended to. @param {unknown} given @returns {void} */
+/** @param {'w' | 'u' | 'a'} kind Written, opened for update, or appended to. @param {unknown} given @returns {void} */
 function write(kind, given, isOpen = false) {
   const file = resolve(given)
   if (!file) return

@@ -56,10 +56,11 @@ def on_open(path: object, flags: int, folder_fd: 'int | None' = None) -> None:
     is_log = flags & os.O_WRONLY and flags & os.O_APPEND
     if flags & (WRITING | os.O_CREAT) and resolve(path):
         hold()
-    if not (flags & WRITING and (is_log or flags & (os.O_TRUNC | os.O_EXCL))):
+    keeps_content = not (flags & WRITING and (is_log or flags & (os.O_TRUNC | os.O_EXCL)))
+    if keeps_content:
         look(path, folder_fd)
     if flags & WRITING and not log.is_folder(resolve(path, folder_fd)):
-        write('a' if flags & os.O_APPEND else 'w', path, folder_fd)
+        write('a' if flags & os.O_APPEND else 'u' if keeps_content and flags & os.O_RDWR else 'w', path, folder_fd)
 
 
 def on_os_open(args: 'Any', options: 'Any') -> None:
@@ -169,7 +170,7 @@ HANDLERS: 'Dict[str, Callable[..., None]]' = {
     'os.rename': lambda source, target, source_fd, target_fd: on_link(source, target, source_fd, target_fd, True),
     'os.link': on_link,
     'os.symlink': lambda _, path, folder_fd: write('w', path, folder_fd),
-    'os.truncate': lambda path, _: on_open(path, os.O_RDWR),
+    'os.truncate': lambda path, _: on_open(path, os.O_WRONLY),
     '_winapi.CopyFile2': lambda source, target, _: on_link(source, target),
     'os.mkdir': on_mkdir,
     'import': on_import,
