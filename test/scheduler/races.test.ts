@@ -1,5 +1,4 @@
 import fs from 'node:fs'
-import { normalize } from 'node:path'
 import { rollup } from 'rollup'
 import { expect, test } from 'vitest'
 import subprocess from '../../src/index.ts'
@@ -7,7 +6,7 @@ import { post } from '../console/client.ts'
 import { makeProject } from '../support/project.ts'
 import { makeRig } from '../support/rig.ts'
 import { counted, node, runsOf } from '../support/scripts.ts'
-import { dev, prepareDev } from '../support/vite.ts'
+import { dev, prepareDev, watched } from '../support/vite.ts'
 
 test('files that wait for a service leave a slot for what the service waits for', async () => {
   const rig = await makeRig()
@@ -90,7 +89,7 @@ test('a linked folder is found again after it was deleted', async () => {
 test('watchChange without inputs runs for a deletion', async () => {
   const project = makeProject({ 'a.js': '' })
   const { log, server } = await dev(project, { any: { command: node(''), hook: 'watchChange' } })
-  await expect.poll(() => server.watcher.getWatched()[normalize(project.root)]).toContain('a.js')
+  await watched(server, project.root, ['a.js'])
   project.remove('a.js')
   expect(await log.next(/any finished/)).toContain('a.js was removed')
 })

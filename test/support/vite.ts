@@ -1,6 +1,8 @@
+import { utimesSync } from 'node:fs'
+import { dirname, normalize } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
 import * as vite8 from 'vite'
-import { onTestFinished } from 'vitest'
+import { expect, onTestFinished } from 'vitest'
 import subprocess from '../../src/index.ts'
 import { makeFeed } from './feed.ts'
 import { freePort } from './system.ts'
@@ -84,4 +86,16 @@ export async function dev(project, tasks, settings = {}) {
   const prepared = await prepareDev(project, tasks, settings)
   await prepared.server.listen()
   return prepared
+}
+
+/** Vite lists a folder and only then watches it. It learns of a file from in between at the folder's next event. */
+export async function watched(server, folder, names) {
+  // Only on Linux is a folder's own watch told of a new time.
+  let isListening = process.platform !== 'linux'
+  server.watcher.on('raw', (_event, _name, details) => (isListening ||= details?.watchedPath === folder))
+  const list = () => {
+    for (const each of [dirname(folder), folder]) utimesSync(each, new Date(), new Date())
+    return isListening && server.watcher.getWatched()[normalize(folder)]
+  }
+  await expect.poll(list).toEqual(expect.arrayContaining(names))
 }

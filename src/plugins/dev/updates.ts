@@ -6,7 +6,7 @@ import type { Scheduler } from '../../scheduler/scheduler.ts'
 import { isGood, type Completion, type TaskEvent } from '../../tasks/events.ts'
 import { FileSet } from '../../files/file-set.ts'
 import { escapeGlob } from '../../files/glob.ts'
-import { slash, stat } from '../../files/paths.ts'
+import { child, slash, stat } from '../../files/paths.ts'
 import { walk } from '../../files/walk.ts'
 import { explain } from '../../support/errors.ts'
 import { getOrMake } from '../../support/maps.ts'
@@ -20,9 +20,9 @@ import { Unwatched } from './unwatched.ts'
 
 type Emit = (event: string, ...args: unknown[]) => boolean
 
-/** What Vite has not been told yet of one task's work. */
 const UNANNOUNCED_MS = 1500
 
+/** What Vite has not been told yet of one task's work. */
 interface Backlog {
   /** For each changed file, whether it existed before. */
   files: Map<string, boolean>
@@ -79,7 +79,7 @@ export class Updates {
     this.unwatched = new Unwatched(scheduler, server)
     this.emit = watcher.emit.bind(watcher)
     watcher.emit = (event, ...args) => {
-      if (event === 'raw') this.noteRawEvent(args[2] as { watchedPath?: string } | undefined)
+      if (event === 'raw') this.noteRawEvent(args[1], args[2] as { watchedPath?: string } | undefined)
       const [kind, file] = event === 'all' ? args : [event, args[0]]
       return !this.keepsBack(kind, file) && this.emit(event, ...args)
     }
@@ -120,10 +120,15 @@ export class Updates {
     return busy !== undefined
   }
 
-  /** Vite's watcher tells of a deletion late. By then a task that reads the file would be running without it. */
-  private noteRawEvent({ watchedPath = '' } = {}): void {
-    const file = slash(watchedPath)
-    const writers = file ? this.scheduler.tasks.filter((task) => this.scheduler.writes(task, file)) : []
+  /**
+   * Vite's watcher tells of a deletion late. By then a task that reads the file would be running without it. It never
+   * does for a file that was written after it had listed the folder and before it watched that.
+   */
+  private noteRawEvent(name: unknown, { watchedPath = '' } = {}): void {
+    if (!watchedPath) return
+    const entry = child(slash(watchedPath), String(name))
+    const file = this.stamps.has(entry) ? entry : slash(watchedPath)
+    const writers = this.scheduler.tasks.filter((task) => this.scheduler.writes(task, file))
     if (writers.length === 0 || stat(file) || this.stamps.get(file) === '') return
     for (const task of writers) this.deletions.note(task, file)
   }

@@ -1,15 +1,12 @@
 import { setTimeout } from 'node:timers/promises'
-import { normalize } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { exec } from '../../support/cli.ts'
 import { makeProject } from '../../support/project.ts'
 import { makeRig } from '../../support/rig.ts'
 import { counted, generator, node, runsOf } from '../../support/scripts.ts'
-import { dev, VITES } from '../../support/vite.ts'
+import { dev, VITES, watched } from '../../support/vite.ts'
 
 const isUpdate = ({ type }) => type === 'update' || type === 'full-reload'
-const watched = (server, folder, names) =>
-  expect.poll(() => server.watcher.getWatched()[normalize(folder)]?.sort()).toEqual(names)
 
 test('a generator that is run by hand may wipe its folder and write it later', async () => {
   const wipeAndWrite = `fs.rmSync('gen', { recursive: true, force: true })
@@ -45,6 +42,16 @@ describe.each(Object.keys(VITES))('%s', async (name) => {
     project.remove('gen/out.js')
     await log.next(/gen is cached \(restored 1 file\)/)
     expect([project.exists('gen/out.js'), runsOf(project)]).toEqual([true, ['gen']])
+  })
+
+  test("a deleted output that Vite's watcher has missed is restored", async () => {
+    const project = makeProject({ 'in.txt': '0' })
+    const { log, server } = await dev(project, { gen: generator() }, { vite })
+    await watched(server, project.path('gen'), ['out.js'])
+    server.watcher.unwatch(project.path('gen/out.js'))
+    project.remove('gen/out.js')
+    await log.next(/restored 1 file/)
+    expect(project.exists('gen/out.js')).toBe(true)
   })
 
   test('a package that a task writes into node_modules is new after an edit, and after one between two servers', async () => {
@@ -107,7 +114,7 @@ test('a deleted folder comes back whole, also for a task that lists it', async (
   const project = makeProject()
   const task = (name, code = '') => ({ command: node(`write('gen/${name}', '${name}'); ${code}`), trace: true })
   const { server } = await dev(project, { a: task('a'), b: task('b', `fs.readdirSync('gen'), fs.readdirSync('.')`) })
-  await expect.poll(() => server.watcher.getWatched()[project.path('gen')]?.length).toBe(2)
+  await watched(server, project.path('gen'), ['a', 'b'])
   project.remove('gen')
   await expect.poll(() => project.tree('gen')).toEqual({ a: 'a', b: 'b' })
 })
