@@ -28,7 +28,9 @@ class Span {
   }
 
   mayHaveWritten(file: string): boolean {
-    return !this.isKnown || this.changed.has(file) || (this.result?.touched.has(file) ?? false)
+    if (this.result?.touched.has(file)) return true
+    // One that is no output and has gone again, as SQLite's `-shm` file does, does not matter.
+    return (!this.isKnown || this.changed.has(file)) && linkStat(file) !== undefined
   }
 }
 
@@ -81,8 +83,7 @@ export class Contests {
     await unlessAborted(Promise.all(rivals.map(([, { known }]) => known.promise)), signal)
     return doubtful.filter((file) => {
       const [rival] = rivals.find(([, other]) => other.mayHaveWritten(file)) ?? []
-      // One that has gone again, as SQLite's `-shm` file does, is no result of either.
-      if (!rival || !linkStat(file)) return false
+      if (!rival) return false
       span.contest ??= Contests.describe(runner, rival, file)
       return true
     })

@@ -5,7 +5,7 @@ import { inLockstep, interleavings, PAUSE } from '../support/lockstep.ts'
 import { makeProject } from '../support/project.ts'
 import { runOnce } from '../support/scheduler.ts'
 import { counted, node, runsOf } from '../support/scripts.ts'
-import { needs } from '../support/system.ts'
+import { isWindows, needs } from '../support/system.ts'
 
 const paused = (language, ...steps) => steps.flatMap((step) => [PAUSE[language], step]).join('\n')
 const OPEN = `fs.openSync('db', fs.constants.O_RDWR | fs.constants.O_CREAT)`
@@ -58,6 +58,8 @@ describe('a task that opens a file for update while another writes it follows th
     ['sqlite', 'migrates', 'cold'],
   ])('the query %s, the seed %s, %s', async ([query, seed, start], context) => {
     if (query === 'sqlite') for (const tool of ['sqlite3', 'strace']) needs(context, tool)
+    if (isWindows && seed === 'replaces' && query !== 'python')
+      context.skip('Windows may delete an open file only when it is closed')
     if (query === 'python') needs(context, 'python3', 'python')
     const declare = (outputs) => (start === 'declared' ? { inputs: [], outputs } : { trace: true })
     const tasks = {
@@ -99,6 +101,14 @@ test('a task that fails for a reason of its own beside a query still fails', asy
     [['broken']],
     ['seed', 'seed'],
   ])
+})
+
+test.skipIf(isWindows)('a task that had a file open while another removed it is run again', async () => {
+  const tasks = {
+    query: { command: QUERIES.lenient, trace: true },
+    seed: { command: node(paused('node', `fs.rmSync('db')`)), inputs: 'in', outputs: 'db' },
+  }
+  expect(await buildEach(makeProject({ db: 'old' }), inLockstep(tasks, 'qsq'), '1')).toEqual([''])
 })
 
 test('a task that read a file while another wrote the same content again is run again', async () => {

@@ -35,6 +35,7 @@ const FILES = [
   'plugins/dev/serving',
   'process/windows',
   'released/cli',
+  'scheduler/contests',
   'scheduler/found-order',
   'scheduler/order',
   'scheduler/races',
