@@ -29,8 +29,10 @@ class Span {
 
   mayHaveWritten(file: string): boolean {
     if (this.result?.touched.has(file)) return true
+    // Whoever closes an SQLite database last moves the others' writes into it from this log.
+    const isChanged = this.changed.has(file) || this.changed.has(`${file}-wal`)
     // One that is no output and has gone again, as SQLite's `-shm` file does, does not matter.
-    return (!this.isKnown || this.changed.has(file)) && linkStat(file) !== undefined
+    return (!this.isKnown || isChanged) && linkStat(file) !== undefined
   }
 }
 

@@ -1,5 +1,6 @@
 import fs from 'node:fs'
 import { describe, expect, test } from 'vitest'
+import { deferred } from '../../src/support/async.ts'
 import { pausing } from '../cache/tasks.ts'
 import { inLockstep, interleavings, PAUSE } from '../support/lockstep.ts'
 import { makeProject } from '../support/project.ts'
@@ -86,6 +87,32 @@ test('a task that a query has locked out of its database tries again', async (co
   const project = makeProject()
   await runOnce(project, { make: { command: sqlite('create table t as select 0 as x') } })
   expect(await buildEach(project, inLockstep(tasks, 'qsq'), '121')).toEqual(['1', '2', '1'])
+})
+
+test("a query that is left to move another's write-ahead log into the database is run again", async (context) => {
+  for (const tool of ['sqlite3', 'strace']) needs(context, tool)
+  const select = `sqlite3 db '.once out' 'select x from t' '.shell ${PAUSE.shell}'`
+  const update = sqlite('update t set x = $(cat in)')
+  const project = makeProject({ in: '0' })
+  await runOnce(project, { make: { command: sqlite('pragma journal_mode = wal; create table t as select 9 as x') } })
+  await runOnce(project, { seed: { command: update, trace: true } })
+  const { query, seed } = inLockstep(
+    {
+      query: { command: paused('shell', select), trace: true },
+      seed: { command: paused('shell', update), trace: true },
+    },
+    'qs',
+  )
+  const [queryUp, seedUp] = [deferred(), deferred()]
+  const telling = (task, up) => ({ ...task, onEvent: [task.onEvent, (_, handle) => up.resolve(handle)] })
+  // With two slots this one starts when the seed's run has been looked at, and lets the query close the database.
+  const next = {
+    command: node(''),
+    apply: () => Promise.all([queryUp.promise, seedUp.promise]).then(Boolean),
+    onEvent: async () => (await queryUp.promise).end(),
+  }
+  const tasks = { query: telling(query, queryUp), seed: telling(seed, seedUp), next }
+  expect(await buildEach(project, tasks, '121', { concurrency: 2 })).toEqual(['1', '2', '1'])
 })
 
 test('a task that fails for a reason of its own beside a query still fails', async () => {
