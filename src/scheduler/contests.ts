@@ -1,39 +1,21 @@
 import { relative } from '../files/paths.ts'
 import { linkStat } from '../files/walk.ts'
-import { deferred, Limiter, unlessAborted } from '../support/async.ts'
+import { Limiter, unlessAborted } from '../support/async.ts'
 import type { Completion } from '../tasks/events.ts'
 import type { FileUse } from '../tasks/real-writes.ts'
 import { waitsFor, type Ordered } from './ordered.ts'
+import type { Turn, Turns } from './turns.ts'
 
-/** One attempt of one task. */
-class Span {
-  readonly beganAt: number
-  endedAt = Infinity
-  result: Completion | undefined
-  readonly opened = new Set<string>()
-  readonly changed = new Set<string>()
-  /** Whether it is known what it wrote: it has ended, or waits to hear the same of others. */
-  isKnown = false
-  readonly known = deferred()
-  /** Why it has to be made again, apart from its rivals. */
-  contest: string | undefined
+function mayHaveWritten({ result, changed, isKnown }: Turn, file: string): boolean {
+  if (result?.touched.has(file)) return true
+  // Whoever closes an SQLite database last moves the others' writes into it from this log.
+  const isChanged = changed.has(file) || changed.has(`${file}-wal`)
+  // One that is no output and has gone again, as SQLite's `-shm` file does, does not matter.
+  return (!isKnown || isChanged) && linkStat(file) !== undefined
+}
 
-  constructor(beganAt: number) {
-    this.beganAt = beganAt
-  }
-
-  makeKnown(): void {
-    this.isKnown = true
-    this.known.resolve()
-  }
-
-  mayHaveWritten(file: string): boolean {
-    if (this.result?.touched.has(file)) return true
-    // Whoever closes an SQLite database last moves the others' writes into it from this log.
-    const isChanged = this.changed.has(file) || this.changed.has(`${file}-wal`)
-    // One that is no output and has gone again, as SQLite's `-shm` file does, does not matter.
-    return (!this.isKnown || isChanged) && linkStat(file) !== undefined
-  }
+function describe(runner: Ordered, rival: Ordered, file: string): string {
+  return `${rival.task.name} had ${relative(runner.executor.project.root, file)} open`
 }
 
 /**
@@ -41,65 +23,45 @@ class Span {
  * traces cannot tell who wrote it, and one may have locked the other out, so they run again one at a time.
  */
 export class Contests {
-  private readonly spans = new Map<Ordered, Span>()
+  private readonly turns: Turns
   private readonly oneAtATime = new Limiter(1)
-  private clock = 0
+
+  constructor(turns: Turns) {
+    this.turns = turns
+  }
 
   attempt(runner: Ordered, action: () => Promise<Completion>): Promise<Completion> {
-    const earlier = this.spans.get(runner)
-    const spanned = async (): Promise<Completion> => {
-      let result: Completion | undefined
-      try {
-        return (result = await action())
-      } finally {
-        const span = this.spans.get(runner)
-        if (span && span !== earlier) Object.assign(span, { endedAt: ++this.clock, result }).makeKnown()
-      }
-    }
-    return earlier?.contest ? this.oneAtATime.run(spanned) : spanned()
-  }
-
-  begin(runner: Ordered): void {
-    this.spans.set(runner, new Span(++this.clock))
-  }
-
-  private beside(runner: Ordered, { beganAt, endedAt }: Span): [Ordered, Span][] {
-    return [...this.spans].filter(
-      ([other, span]) => other !== runner && span.endedAt > beganAt && span.beganAt < endedAt,
-    )
-  }
-
-  private static describe(runner: Ordered, rival: Ordered, file: string): string {
-    return `${rival.task.name} had ${relative(runner.executor.project.root, file)} open`
+    const take = (): Promise<Completion> => this.turns.take(runner, action)
+    return this.turns.of(runner)?.contest ? this.oneAtATime.run(take) : take()
   }
 
   async findContested(runner: Ordered, { opened, changed, doubtful }: FileUse, signal: AbortSignal): Promise<string[]> {
-    const span = this.spans.get(runner)!
-    for (const file of opened) span.opened.add(file)
-    for (const file of changed) span.changed.add(file)
+    const turn = this.turns.of(runner)!
+    for (const file of opened) turn.opened.add(file)
+    for (const file of changed) turn.changed.add(file)
     if (doubtful.length === 0) return []
-    span.makeKnown()
+    turn.makeKnown()
     const mayWrite = ({ task, executor }: Ordered): boolean =>
       !task.isService && (task.findsOutputs || doubtful.some((file) => executor.inputs.writes(file)))
-    const rivals = this.beside(runner, span).filter(([other]) => mayWrite(other) && !waitsFor(other, runner))
+    const rivals = this.turns.beside(turn).filter(([other]) => mayWrite(other) && !waitsFor(other, runner))
     await unlessAborted(Promise.all(rivals.map(([, { known }]) => known.promise)), signal)
     return doubtful.filter((file) => {
-      const [rival] = rivals.find(([, other]) => other.mayHaveWritten(file)) ?? []
+      const [rival] = rivals.find(([, other]) => mayHaveWritten(other, file)) ?? []
       if (!rival) return false
-      span.contest ??= Contests.describe(runner, rival, file)
+      turn.contest ??= describe(runner, rival, file)
       return true
     })
   }
 
-  /** After an attempt. */
+  /** After an attempt. A reason also has the next one wait its turn. */
   whyRepeat(runner: Ordered): string | undefined {
-    const span = this.spans.get(runner)
-    if (!span || span.contest || span.result?.state !== 'failed') return span?.contest
-    const isWritten = (file: string): boolean => span.opened.has(file) || runner.executor.inputs.writes(file)
-    for (const [rival, { opened, result }] of this.beside(runner, span)) {
+    const turn = this.turns.of(runner)
+    if (!turn || turn.contest || turn.result?.state !== 'failed') return turn?.contest
+    const isWritten = (file: string): boolean => turn.opened.has(file) || runner.executor.inputs.writes(file)
+    for (const [rival, { opened, result }] of this.turns.beside(turn)) {
       // Until the rival has ended, another try would fail in the same way.
       const file = result && [...opened].find(isWritten)
-      if (file) return (span.contest = Contests.describe(runner, rival, file))
+      if (file) return (turn.contest = describe(runner, rival, file))
     }
     return undefined
   }

@@ -2,7 +2,7 @@ import path from 'node:path'
 import { canDependOn } from '../config/graph.ts'
 import type { TaskFiles } from '../config/task-files.ts'
 import { writesFiles, type Task } from '../config/task.ts'
-import { isChange, type Touch } from '../files/file-state.ts'
+import { isChange } from '../files/file-state.ts'
 import { absolute, ancestors, relative } from '../files/paths.ts'
 import { isListing, listingOf, pathsOf } from '../inputs/discovery.ts'
 import { deferred, onAbort } from '../support/async.ts'
@@ -10,28 +10,19 @@ import { getOrMake } from '../support/maps.ts'
 import { fatalFailures, type Completion } from '../tasks/events.ts'
 import { Contests } from './contests.ts'
 import { waitsFor, type Ordered } from './ordered.ts'
-
-interface Turn {
-  beganAt: number
-  endedAt: number
-  touched: ReadonlyMap<string, Touch>
-  hasFailed?: boolean
-  /** As against a result from the cache. */
-  hasRun?: boolean
-}
+import { Turns } from './turns.ts'
 
 /**
  * Orders tasks by what their runs are found to read and write. Until that is known, a task may run beside or before
  * one whose outputs it reads. It is then run again, and a failure of that early run is never shown.
  */
 export class FoundOrder {
-  readonly contests = new Contests()
+  readonly turns = new Turns()
+  readonly contests = new Contests(this.turns)
   private readonly runners: () => Ordered[]
   private readonly filesOf: (task: Task) => TaskFiles
-  private readonly turns = new Map<Ordered, Turn>()
   /** Runners whose results wait for others to finish. */
   private readonly held = new Set<Ordered>()
-  private clock = 0
   private progress = deferred()
   private writers: { byBase: Map<string, Ordered[]>; undeclared: Ordered[] } | undefined
 
@@ -114,24 +105,22 @@ export class FoundOrder {
     }
   }
 
-  begin(runner: Ordered): void {
-    this.turns.set(runner, { beganAt: ++this.clock, endedAt: 0, touched: new Map() })
-    this.contests.begin(runner)
-  }
-
   /** Why the runner's last run came too early, if it did. */
   private findOvertaking(reader: Ordered): string | undefined {
-    const { beganAt = Infinity, endedAt = 0, hasRun } = this.turns.get(reader) ?? {}
+    const own = this.turns.of(reader)
     this.link(reader)
+    if (!own) return undefined
+    const hasRun = own.result !== undefined && own.result.state !== 'cached'
     for (const { runner, isDeclared, isFound } of reader.dependencies) {
-      const turn = this.turns.get(runner)
-      if (!turn || turn.endedAt < beganAt || runner.task.isService || (!isFound && reader.isWatching)) continue
+      const turn = this.turns.of(runner)
+      if (!turn?.result || turn.endedAt < own.beganAt || runner.task.isService || (!isFound && reader.isWatching))
+        continue
       if (isDeclared) return `${runner.task.name} ran again`
       const reads = this.readsOf(reader)
       // Even a file that ends up as it was is missing or half written on the way.
-      const wasBeside = isFound && hasRun && turn.beganAt < endedAt
+      const wasBeside = isFound && hasRun && own.overlaps(turn)
       const [file] =
-        [...turn.touched].find(
+        [...turn.result.touched].find(
           ([name, touch]) => (wasBeside || isChange(touch)) && reads(name, !touch.before || !touch.after),
         ) ?? []
       if (file) return `${runner.task.name} wrote ${relative(reader.executor.project.root, file)}`
@@ -152,9 +141,6 @@ export class FoundOrder {
   /** After an attempt. Gives the reason if it has to be made again, and its result is to be dropped. */
   async end(runner: Ordered, result: Completion, signal: AbortSignal): Promise<string | undefined> {
     if (this.runners().length < 2) return undefined
-    const hasFailed = fatalFailures(runner.task, result).length > 0
-    const hasRun = result.state !== 'cached'
-    Object.assign(this.turns.get(runner) ?? {}, { endedAt: ++this.clock, touched: result.touched, hasFailed, hasRun })
     this.held.add(runner)
     this.wake()
     let reason: string | undefined
@@ -174,7 +160,8 @@ export class FoundOrder {
 
   /** A task whose outputs the runner reads, and whose failure is the likelier cause of the runner's own. */
   failedWriterOf(runner: Ordered): string | undefined {
-    const failed = runner.dependencies.filter((edge) => edge.isFound && this.turns.get(edge.runner)?.hasFailed)
+    const hasFailed = (other: Ordered): boolean => fatalFailures(other.task, this.turns.of(other)?.result).length > 0
+    const failed = runner.dependencies.filter((edge) => edge.isFound && hasFailed(edge.runner))
     // Having listed a folder that the other writes into is too little to blame it.
     const files = failed.length > 0 ? this.pathsOf(runner).filter((name) => !isListing(name)) : []
     return failed.find((edge) => files.some((file) => edge.runner.executor.inputs.writes(file)))?.name
@@ -183,7 +170,7 @@ export class FoundOrder {
   /** Those that have finished already. A runner that is still at work checks for itself when it ends. */
   private rerunReaders(writer: Ordered): void {
     const others = writer.task.findsOutputs ? this.runners() : writer.dependents
-    for (const reader of others.filter((other) => other !== writer && this.turns.has(other) && !other.busy)) {
+    for (const reader of others.filter((other) => other !== writer && this.turns.of(other) && !other.busy)) {
       if (reader.task.hook !== writer.task.hook) continue
       const reason = this.findOvertaking(reader)
       if (reason) reader.request({ reason })

@@ -250,7 +250,7 @@ export class Runner {
   }
 
   private begin({ chain }: Trigger): void {
-    this.order.begin(this)
+    this.order.turns.begin(this)
     this.chain = this.guard.extend(chain)
     this.dispatch({ type: 'begin' })
     this.setState('running')

@@ -55,11 +55,12 @@ export async function keepRealWrites(
     if (linkStat(file)?.size === 0 && wasBornDuring(file, { from: startedAt - 1, to: Infinity }))
       opened.set(file, 'created')
   const changed = [...writes].filter((file) => !opened.has(file))
-  const contested = findContested({ opened: [...own], changed, doubtful })
+  const answer = findContested({ opened: [...own], changed, doubtful })
   // The other tasks may need its slot to finish.
-  if (doubtful.length > 0) await slots.aside(contested)
-  for (const file of [...opened.keys(), ...(await contested)]) takeAsRead(file)
-  for (const file of await contested) opened.delete(file)
+  if (doubtful.length > 0) await slots.aside(answer)
+  const contested = await answer
+  for (const file of [...opened.keys(), ...contested]) takeAsRead(file)
+  for (const file of contested) opened.delete(file)
   return opened
 }
 
