@@ -89,7 +89,7 @@ test('a linked folder is found again after it was deleted', async () => {
 test('watchChange without inputs runs for a deletion', async () => {
   const project = makeProject({ 'a.js': '' })
   const { log, server } = await dev(project, { any: { command: node(''), hook: 'watchChange' } })
-  await watched(server, project.root, ['a.js'])
+  await watched(server, project.root, expect.arrayContaining(['a.js']))
   project.remove('a.js')
   expect(await log.next(/any finished/)).toContain('a.js was removed')
 })

@@ -95,7 +95,7 @@ export async function watched(server, folder, names) {
   server.watcher.on('raw', (_event, _name, details) => (isListening ||= details?.watchedPath === folder))
   const list = () => {
     for (const each of [dirname(folder), folder]) utimesSync(each, new Date(), new Date())
-    return isListening && server.watcher.getWatched()[normalize(folder)]
+    return isListening && server.watcher.getWatched()[normalize(folder)]?.sort()
   }
-  await expect.poll(list).toEqual(expect.arrayContaining(names))
+  await expect.poll(list).toEqual(names)
 }
