@@ -130,6 +130,14 @@ export class FileSet {
     )
   }
 
+  /** Whether any pattern may take files from the folder. */
+  mayEnter(folder: string): boolean {
+    return this.globs.some((glob) => {
+      const below = glob.below(folder)
+      return below !== undefined && this.enters(glob, folder, below)
+    })
+  }
+
   /** For a folder that `enters` has let in, once it has been read: whether it is a tool's build folder. */
   skips(glob: Glob, folder: string, holds: (name: string) => boolean): boolean {
     if (this.options.isExact) return false

@@ -82,12 +82,7 @@ export class Snapshot {
   }
 
   mayEnter(folder: string): boolean {
-    return this.sets.some((set) =>
-      set.globs.some((glob) => {
-        const below = glob.below(folder)
-        return below !== undefined && set.enters(glob, folder, below)
-      }),
-    )
+    return this.sets.some((set) => set.mayEnter(folder))
   }
 
   protected get hasNothingToScan(): boolean {

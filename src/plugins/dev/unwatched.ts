@@ -8,8 +8,8 @@ import { PREFIX } from '../../diagnostics/report.ts'
 import type { Scheduler } from '../../scheduler/scheduler.ts'
 import { quietly } from '../../support/errors.ts'
 import { folderIn } from '../project.ts'
+import { pollInterval } from './tasks.ts'
 
-const POLL_MS = 250
 const PACKAGE = /^(.*node_modules\/)((?:@[^/]+\/)?[^/]+)/
 /** Where tools keep files that no app imports. */
 const SCRATCH = /node_modules\/\.(?:cache|tmp|vite)/
@@ -19,7 +19,6 @@ const CODE = /(?<!\.d)\.(?:[cm]?[jt]sx?|json|css|wasm)$/
 export class Unwatched {
   private readonly scheduler: Scheduler
   private readonly server: ViteDevServer
-  private timer: NodeJS.Timeout | undefined
 
   constructor(scheduler: Scheduler, server: ViteDevServer) {
     this.scheduler = scheduler
@@ -50,13 +49,30 @@ export class Unwatched {
       if (task.isService) server.config.logger.warn(serviceWarning(task))
     }
     this.markDependencies([...files].filter((file) => this.isDependency(file)).sort())
+  }
 
-    const outDirs = Object.values(server.config.environments).map(({ build }) =>
-      folderIn(server.config.root, build.outDir),
-    )
-    const isInOutDir = (base: string): boolean => outDirs.some((folder) => isWithin(folder, base))
-    const services = scheduler.tasks.filter((task) => task.isService && this.declares(task, isInOutDir))
-    if (services.length > 0 && server.config.server.watch !== null) this.poll(services)
+  /** A service has no runs after which to tell Vite of its outputs. */
+  private isServiceInOutDir(task: Task): boolean {
+    const { root, environments } = this.server.config
+    const isInOutDir = (base: string): boolean =>
+      Object.values(environments).some(({ build }) => isWithin(folderIn(root, build.outDir), base))
+    return task.isService && this.declares(task, isInOutDir)
+  }
+
+  /** Whether a change that no run has made is to go unreported, by `server.watch.ignored` or by Vite's defaults. */
+  ignores(task: Task, file: string): boolean {
+    const watcher = this.server.watcher as { _isIgnored?(file: string): boolean }
+    return watcher._isIgnored?.(file) === true && !this.isServiceInOutDir(task)
+  }
+
+  /** Unset where the task's outputs need no watcher beside Vite's. One that polls misses nothing. */
+  wayToWatch(task: Task): 'events' | 'poll' | undefined {
+    const { config } = this.server
+    if (config.server.watch === null) return undefined
+    if (this.isServiceInOutDir(task)) return 'poll'
+    const { globs } = this.scheduler.filesOf(task).outputs
+    const isIgnored = globs.length > 0 && !task.options.trace && globs.every(({ base }) => this.ignores(task, base))
+    return isIgnored || pollInterval(config) ? undefined : 'events'
   }
 
   private markDependencies(files: string[]): void {
@@ -72,34 +88,6 @@ export class Unwatched {
       if (consumer === 'server' && resolve.noExternal !== true)
         resolve.noExternal = [resolve.noExternal, modules].flat()
     }
-  }
-
-  /** A service has no runs after which to look. */
-  private poll(services: Task[]): void {
-    const read = (): Map<string, string> => {
-      const stamps = new Map<string, string>()
-      for (const task of services) {
-        const { outputs } = this.scheduler.filesOf(task)
-        walk(outputs, { file: (file, { size, ctimeMs }) => void stamps.set(file, `${size} ${ctimeMs}`) }, false)
-      }
-      return stamps
-    }
-    let known = read()
-    const look = (): void => {
-      const [before, now] = [known, read()]
-      known = now
-      for (const file of new Set([...before.keys(), ...now.keys()])) {
-        if (before.get(file) === now.get(file)) continue
-        const kind = !now.has(file) ? 'unlink' : before.has(file) ? 'change' : 'add'
-        this.server.watcher.emit(kind, file)
-        this.server.watcher.emit('all', kind, file)
-      }
-    }
-    this.timer = setInterval(look, POLL_MS).unref()
-  }
-
-  close(): void {
-    clearInterval(this.timer)
   }
 }
 

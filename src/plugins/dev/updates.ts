@@ -1,13 +1,9 @@
-import type { Stats } from 'node:fs'
 import type { DevEnvironment, EnvironmentModuleNode, ViteDevServer } from 'vite'
-import { isChange, isLink, type Touch } from '../../files/file-state.ts'
+import { isChange } from '../../files/file-state.ts'
 import type { Task } from '../../config/task.ts'
 import type { Scheduler } from '../../scheduler/scheduler.ts'
 import { isGood, type Completion, type TaskEvent } from '../../tasks/events.ts'
-import { FileSet } from '../../files/file-set.ts'
-import { escapeGlob } from '../../files/glob.ts'
-import { child, slash, stat } from '../../files/paths.ts'
-import { walk } from '../../files/walk.ts'
+import { slash } from '../../files/paths.ts'
 import { explain } from '../../support/errors.ts'
 import { getOrMake } from '../../support/maps.ts'
 import { moduleId } from '../modules/ids.ts'
@@ -15,6 +11,7 @@ import type { HookContext } from '../session.ts'
 import { SignalFile } from '../signal-file.ts'
 import { Batch } from './batch.ts'
 import { Deletions } from './deletions.ts'
+import { OutputWatcher, stampAfter, stampOf, type FileEvent } from './output-watcher.ts'
 import { PublicListing } from './public-listing.ts'
 import { Unwatched } from './unwatched.ts'
 
@@ -30,16 +27,6 @@ interface Backlog {
   hasRun: boolean
 }
 
-function stampOf(file: string): string {
-  const stats = stat(file)
-  return stats ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : ''
-}
-
-/** The same without asking the disk, which for thousands of outputs would hold up the server. */
-function stampAfter(file: string, { after }: Touch): string {
-  return !after ? '' : isLink(after) ? stampOf(file) : `${after.ino} ${after.size} ${after.ctime}`
-}
-
 /**
  * Stands between Vite's watcher and the tasks' outputs. Events from a run are kept back, and when the task has
  * finished, Vite gets one for each file that really differs.
@@ -48,14 +35,13 @@ export class Updates {
   readonly publicListing: PublicListing
   /** Until the `buildStart` tasks have finished, nothing has been served that could need an update. */
   private isStartingUp = true
-  /** Less a tick of the file system's clock. */
-  private readonly openedAt = Date.now() - 5
   private readonly scheduler: Scheduler
   private readonly server: ViteDevServer
   private readonly isVitest: boolean
   private readonly emit: Emit
   private readonly deletions: Deletions
   private readonly unwatched: Unwatched
+  private readonly watchers: Map<Task, OutputWatcher>
   private readonly backlogs = new Map<Task, Backlog>()
   /** The files in backlogs that are known to differ, as against those that only had an event. */
   private readonly changed = new Set<string>()
@@ -77,24 +63,39 @@ export class Updates {
     this.publicListing = new PublicListing(server, (file) => this.emit('add', file))
     this.deletions = new Deletions(scheduler)
     this.unwatched = new Unwatched(scheduler, server)
+    this.watchers = new Map(scheduler.tasks.map((task) => [task, this.watcherFor(task)]))
     this.emit = watcher.emit.bind(watcher)
     watcher.emit = (event, ...args) => {
-      if (event === 'raw') this.noteRawEvent(args[1], args[2] as { watchedPath?: string } | undefined)
       const [kind, file] = event === 'all' ? args : [event, args[0]]
       return !this.keepsBack(kind, file) && this.emit(event, ...args)
     }
   }
 
-  /** Vite has listed the public folder before any task ran, and its watcher may not be up yet. */
-  endStartUp(): void {
-    const { root, publicDir } = this.scheduler.project
+  private watcherFor(task: Task): OutputWatcher {
+    const concerns = (file: string): boolean =>
+      !this.scheduler.isClosed && this.scheduler.writes(task, file) && !this.unwatched.ignores(task, file)
+    const missed = (kind: FileEvent, file: string, stamp: string): void => {
+      if (!concerns(file)) return
+      this.server.watcher.emit(kind, file)
+      this.server.watcher.emit('all', kind, file)
+      this.stamps.set(file, stamp)
+    }
+    const deleted = (file: string): unknown => concerns(file) && this.deletions.note(task, file)
+    return new OutputWatcher(this.scheduler, task, { missed, deleted })
+  }
+
+  async endStartUp(): Promise<void> {
     this.isStartingUp = false
-    if (this.isVitest || this.scheduler.isClosed) return
-    this.unwatched.start()
-    if (!publicDir) return
-    const announce = (file: string, { ctimeMs }: Stats): unknown =>
-      ctimeMs >= this.openedAt && this.publicListing.announce(file)
-    walk(new FileSet(root, [escapeGlob(publicDir)], { isExact: true }), { file: announce }, true)
+    if (this.scheduler.isClosed) return
+    if (!this.isVitest) {
+      this.unwatched.start()
+      this.publicListing.announceNew(this.scheduler.project)
+    }
+    const starts = [...this.watchers].map(([task, watcher]) => {
+      const way = this.unwatched.wayToWatch(task)
+      return way && watcher.start(way === 'poll')
+    })
+    await Promise.all(starts)
   }
 
   unfinishedWriterOf(file: string): Task | undefined {
@@ -111,26 +112,16 @@ export class Updates {
     const file = slash(String(name))
     const writers = scheduler.tasks.filter((task) => scheduler.writes(task, file))
     if (writers.length === 0) return false
-    if (this.stamps.get(file) === stampOf(file)) return true
+    const stamp = stampOf(file)
+    if (this.stamps.get(file) === stamp) return true
+    this.stamps.delete(file)
+    for (const task of writers) this.watchers.get(task)!.hear(kind, file, stamp)
     for (const task of writers) this.deletions.note(task, file)
     const busy = writers.find((task) => scheduler.status(task.name).busy) ?? this.awaitWatcher(writers)
     if (busy && !this.backlog(busy).files.has(file)) this.backlog(busy).files.set(file, kind !== 'add')
     // Somebody else wrote it, so it is theirs to answer for.
     if (!busy) this.halfWritten.delete(file)
     return busy !== undefined
-  }
-
-  /**
-   * Vite's watcher tells of a deletion late. By then a task that reads the file would be running without it. It never
-   * does for a file that was written after it had listed the folder and before it watched that.
-   */
-  private noteRawEvent(name: unknown, { watchedPath = '' } = {}): void {
-    if (!watchedPath) return
-    const entry = child(slash(watchedPath), String(name))
-    const file = this.stamps.has(entry) ? entry : slash(watchedPath)
-    const writers = this.scheduler.tasks.filter((task) => this.scheduler.writes(task, file))
-    if (writers.length === 0 || stat(file) || this.stamps.get(file) === '') return
-    for (const task of writers) this.deletions.note(task, file)
   }
 
   /** A tool in its watch mode may write before it says a word. If no run is reported after all, the event goes out late. */
@@ -174,7 +165,9 @@ export class Updates {
         if (!isUntold) backlog.files.set(file, touch.before !== undefined)
         this.changed.add(file)
       } else backlog.files.delete(file)
-      this.stamps.set(file, stampAfter(file, touch))
+      const stamp = stampAfter(file, touch)
+      this.stamps.set(file, stamp)
+      this.watchers.get(task)!.accept(file, stamp)
       if (!isHalfWritten(file)) this.halfWritten.delete(file)
       else if (isChange(touch)) this.halfWritten.set(file, task)
     }
@@ -195,7 +188,7 @@ export class Updates {
     for (const [file, existed] of backlog.files) {
       if (this.halfWritten.has(file)) continue
       backlog.files.delete(file)
-      const stamp = this.changed.delete(file) ? this.stamps.get(file)! : stampOf(file)
+      const stamp = (this.changed.delete(file) ? this.stamps.get(file) : undefined) ?? stampOf(file)
       this.stamps.set(file, stamp)
       if (!isFirst && (stamp || existed)) events.set(file, !stamp ? 'unlink' : existed ? 'change' : 'add')
     }
@@ -252,7 +245,7 @@ export class Updates {
   }
 
   close(): void {
-    this.unwatched.close()
+    for (const watcher of this.watchers.values()) watcher.close()
     for (const signal of this.signals.values()) signal.close()
     for (const batch of this.batches) batch.close()
     this.signals.clear()

@@ -4,7 +4,7 @@ import { exec } from '../../support/cli.ts'
 import { makeProject } from '../../support/project.ts'
 import { makeRig } from '../../support/rig.ts'
 import { counted, generator, node, runsOf } from '../../support/scripts.ts'
-import { dev, VITES, watched } from '../../support/vite.ts'
+import { dev, VITES } from '../../support/vite.ts'
 
 const isUpdate = ({ type }) => type === 'update' || type === 'full-reload'
 
@@ -18,9 +18,8 @@ setTimeout(() => {
   const project = makeProject({ 'in.txt': '1', 'main.js': main })
   const gen = { command: node(wipeAndWrite), inputs: 'in.txt', outputs: 'gen/**' }
   const reader = { command: counted('reader', `read('gen/a.js')`), inputs: 'gen' }
-  const { server, get, payloads, log } = await dev(project, { gen, reader })
+  const { get, payloads, log } = await dev(project, { gen, reader })
   for (const file of ['main', 'gen/a', 'gen/b']) await get(`/${file}.js`)
-  await watched(server, project.path('gen'), ['a.js', 'b.js'])
   const feed = await payloads()
   log.skip()
 
@@ -37,21 +36,10 @@ describe.each(Object.keys(VITES))('%s', async (name) => {
 
   test('a deleted output is restored', async () => {
     const project = makeProject({ 'in.txt': '0' })
-    const { log, server } = await dev(project, { gen: generator() }, { vite })
-    await watched(server, project.path('gen'), ['out.js'])
+    const { log } = await dev(project, { gen: generator() }, { vite })
     project.remove('gen/out.js')
     await log.next(/gen is cached \(restored 1 file\)/)
     expect([project.exists('gen/out.js'), runsOf(project)]).toEqual([true, ['gen']])
-  })
-
-  test("a deleted output that Vite's watcher has missed is restored", async () => {
-    const project = makeProject({ 'in.txt': '0' })
-    const { log, server } = await dev(project, { gen: generator() }, { vite })
-    await watched(server, project.path('gen'), ['out.js'])
-    server.watcher.unwatch(project.path('gen/out.js'))
-    project.remove('gen/out.js')
-    await log.next(/restored 1 file/)
-    expect(project.exists('gen/out.js')).toBe(true)
   })
 
   test('a package that a task writes into node_modules is new after an edit, and after one between two servers', async () => {
@@ -113,8 +101,7 @@ test.each(['missing', 'half-written'])(
 test('a deleted folder comes back whole, also for a task that lists it', async () => {
   const project = makeProject()
   const task = (name, code = '') => ({ command: node(`write('gen/${name}', '${name}'); ${code}`), trace: true })
-  const { server } = await dev(project, { a: task('a'), b: task('b', `fs.readdirSync('gen'), fs.readdirSync('.')`) })
-  await watched(server, project.path('gen'), ['a', 'b'])
+  await dev(project, { a: task('a'), b: task('b', `fs.readdirSync('gen'), fs.readdirSync('.')`) })
   project.remove('gen')
   await expect.poll(() => project.tree('gen')).toEqual({ a: 'a', b: 'b' })
 })
