@@ -1,6 +1,6 @@
 import { FileSet, type FileSetOptions, type Membership } from '../files/file-set.ts'
 import { escapeGlob, Glob, normalizeGlob } from '../files/glob.ts'
-import { liesWithin } from '../files/overlap.ts'
+import { liesWithin, overlap, type Overlap } from '../files/overlap.ts'
 import { absolute } from '../files/paths.ts'
 import { quietly } from '../support/errors.ts'
 import { parseTemplate, usesPlaceholder, valuesOf, type Placeholder, type Scope } from './placeholders.ts'
@@ -78,6 +78,12 @@ export class TaskFiles {
     this.inputs = new FileSet(root, this.inputPatterns, { except: [written ?? this.outputs, this.side], avoid })
     this.sources = setOf(root, globPatterns(task.sources, scope), this.readOptions)
     this.stdin = setOf(root, stdinFile && !usesPlaceholder(stdinFile, 'file') ? toPattern(stdinFile, scope, true) : [])
+  }
+
+  /** How sure it is, by the patterns, that the task reads some of these outputs. */
+  reads(outputs: FileSet): Overlap {
+    const found = [this.inputs, this.sources, this.stdin].map((set) => overlap(outputs, set))
+    return found.includes('certain') ? 'certain' : found.find(Boolean)
   }
 
   /** What `inputs` matches, outputs too. */

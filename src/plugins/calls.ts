@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Project } from '../config/context.ts'
 import { TaskFiles } from '../config/task-files.ts'
-import { overlap } from '../files/overlap.ts'
 import type { Config, Origin } from './session.ts'
 
 /** Calls of `subprocess()` whose tasks have one scheduler. */
@@ -17,10 +16,8 @@ function canJoin(group: Group, { tasks, options, known }: Config): boolean {
 function feeds(writer: Group, reader: Group): boolean {
   const filesOf = ({ tasks, project }: Group): TaskFiles[] =>
     tasks.filter(({ hook }) => hook === 'buildStart').map((task) => new TaskFiles(task, { project }))
-  const read = filesOf(reader).flatMap(({ inputs, sources, stdin }) => [inputs, sources, stdin])
-  return filesOf(writer).some(({ outputs }) =>
-    read.some((set) => ['certain', 'possible'].includes(overlap(outputs, set) as string)),
-  )
+  const readers = filesOf(reader)
+  return filesOf(writer).some(({ outputs }) => readers.some((files) => files.reads(outputs)))
 }
 
 /**

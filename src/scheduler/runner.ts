@@ -24,6 +24,8 @@ export class Runner {
   readonly task: Task
   readonly dependencies: (Edge & { runner: Runner })[] = []
   readonly dependents: Runner[] = []
+  /** The tasks of other schedulers that write what it reads. */
+  readonly outsiders: (Edge & { runner: Runner })[] = []
   /** What people are shown. */
   state: TaskState = 'idle'
   last: Completion | undefined
@@ -61,6 +63,10 @@ export class Runner {
       request: (reason) => this.request({ reason }),
       outdate: (reason) => (this.outdate(reason), this.check()),
     }))
+  }
+
+  private get allDependencies(): Runner['dependencies'] {
+    return this.outsiders.length > 0 ? [...this.dependencies, ...this.outsiders] : this.dependencies
   }
 
   /** From now on a change to its inputs or dependencies runs it. */
@@ -150,7 +156,7 @@ export class Runner {
       if (this.stopper.signal.aborted) this.stopper = new AbortController()
       if (this.life.next.request) this.setState('waiting')
       await this.debouncer.quiet(this.stopper.signal)
-      await awaitDependencies(this.dependencies)
+      await awaitDependencies(this.allDependencies)
       if (this.life.name !== 'queued' || this.stopper.signal.aborted) continue
       const { request } = this.life.next
       this.dispatch({ type: 'dequeue' })
@@ -181,7 +187,7 @@ export class Runner {
     }
     this.setState('waiting')
     this.order.link(this)
-    if (!stopper.signal.aborted) await runDependencies(this.dependencies, this.isWatching, stopper.signal)
+    if (!stopper.signal.aborted) await runDependencies(this.allDependencies, this.isWatching, stopper.signal)
     if (!stopper.signal.aborted) await this.run(trigger, request)
   }
 

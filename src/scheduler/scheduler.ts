@@ -18,6 +18,7 @@ import { CTRL_C } from '../tasks/run-command.ts'
 import { ownScripts } from '../command/plan.ts'
 import { FoundOrder } from './found-order.ts'
 import type { HostProgress } from './host-progress.ts'
+import { linkOutsiders, type RunnerFiles } from './outsiders.ts'
 import { Runner } from './runner.ts'
 import type { RunRequest } from './task-state.ts'
 
@@ -139,6 +140,13 @@ export class Scheduler {
       const isOwnRun = task.hook !== 'buildStart' || task.isService || task.runsOnImport
       if (last?.digest !== undefined && !isOwnRun && wants(task)) runner.adopt(last)
     }
+  }
+
+  /** Has each task wait for those of the other scheduler that write what it reads. */
+  follow(other: Scheduler): void {
+    const filesIn = (scheduler: Scheduler): RunnerFiles =>
+      new Map(scheduler.all.map((runner) => [runner, scheduler.filesOf(runner.task)]))
+    other.listen(linkOutsiders(filesIn(this), filesIn(other)))
   }
 
   /** Runs the hook's tasks and what they depend on, and gives the failures that should fail the build. */

@@ -3,6 +3,7 @@ import subprocess from '../../src/index.ts'
 import { HOSTS } from '../hosts/hosts.ts'
 import { exec } from '../support/cli.ts'
 import { makeProject, REPO } from '../support/project.ts'
+import { makeRig } from '../support/rig.ts'
 import { counted, generator, node, runsOf } from '../support/scripts.ts'
 import { dev } from '../support/vite.ts'
 
@@ -53,11 +54,47 @@ describe.each([
 
   test('are ordered in dev', async () => {
     const project = makeProject(FILES)
-    const { server, log } = await dev(project, READER, { plugins: [subprocess(WRITER, options)] })
+    const { server } = await dev(project, READER, { plugins: [subprocess(WRITER, options)] })
     const loud = async () => (await server.ssrLoadModule('virtual:subprocess/loud')).default
     expect(await loud()).toContain('FIRST')
     project.write('in.txt', 'second')
-    await log.next(/loud finished.*changed/)
-    expect([await loud(), runsOf(project)]).toEqual([expect.stringContaining('SECOND'), ['gen', 'loud', 'gen', 'loud']])
+    await expect.poll(loud).toContain('SECOND')
+    expect(runsOf(project)).toEqual(['gen', 'loud', 'gen', 'loud'])
+  })
+
+  describe('while the writer runs again in dev', () => {
+    async function halfWay() {
+      const rig = await makeRig()
+      const project = makeProject({ ...FILES, 'gen/out.js': 'first', 'clock.txt': '1' })
+      const gen = { command: rig.command(), inputs: 'in.txt', outputs: 'gen/**' }
+      const clock = { command: node(''), inputs: 'clock.txt' }
+      const [host] = await Promise.all([
+        dev(project, { loud: READER.loud, clock }, { plugins: [subprocess({ gen }, options)] }),
+        rig.next().then((run) => run.exit()),
+      ])
+      await host.get('/@id/virtual:subprocess/loud')
+      project.write('in.txt', 'second')
+      const run = await rig.next()
+      project.write('gen/out.js', 'sec')
+      return { ...host, project, run }
+    }
+
+    test('the reader waits, and so does a request for its module', async () => {
+      const { project, run, get, log } = await halfWay()
+      const response = get('/@id/virtual:subprocess/loud.subprocess.js')
+      // By the time that this task has run, the reader would have started.
+      project.write('clock.txt', '2')
+      await log.next(/clock finished.*changed/)
+      project.write('gen/out.js', 'second')
+      await run.exit()
+      expect([(await response).text, runsOf(project)]).toEqual([expect.stringContaining('SECOND'), ['loud', 'loud']])
+    })
+
+    test('its failure keeps the reader from running', async () => {
+      const { project, run, log } = await halfWay()
+      await run.exit(1)
+      await log.next(/loud.*skipped/)
+      expect(runsOf(project)).toEqual(['loud'])
+    })
   })
 })

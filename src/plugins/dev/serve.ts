@@ -38,6 +38,11 @@ export function servePlugin(sessions: Sessions): Plugin & { devtools: object } {
         if (!sessions.isLeader || sessions.preludes.has(config)) return
         const { DevSession } = await loadDev()
         sessions.servers.set(config, await DevSession.open(sessions.originIn(config), server))
+        // Vite calls this when the other calls have their sessions too.
+        return () => {
+          for (const { servers } of sessions.before)
+            sessions.servers.get(config)!.tasks.follow(servers.get(config)?.tasks)
+        }
       },
     },
     async applyToEnvironment() {

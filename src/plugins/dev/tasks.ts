@@ -24,6 +24,7 @@ export class DevTasks {
   private readonly isVitest: boolean
   /** A test run has nobody to look at an overlay, so a failure ends it. */
   private readonly isOneShot: boolean
+  private readonly followed = new Set<DevTasks>()
   private started: Promise<void> | undefined
 
   constructor(origin: Origin, config: ResolvedConfig) {
@@ -58,6 +59,13 @@ export class DevTasks {
       this.isVitest === isVitest(config) &&
       isSameOrigin(this.origin, origin)
     )
+  }
+
+  /** Orders these after the tasks of a call that had to stay apart. */
+  follow(earlier: DevTasks | undefined): void {
+    if (!earlier || this.followed.has(earlier)) return
+    this.followed.add(earlier)
+    this.scheduler.follow(earlier.scheduler)
   }
 
   /** Runs the `buildStart` tasks, once. */
