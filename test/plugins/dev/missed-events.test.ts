@@ -56,7 +56,8 @@ describe.each(Object.keys(VITES))('%s', async (name) => {
     const seen = []
     server.watcher.on('change', () => {
       seen.push(project.read('gen/a.js'))
-      if (seen.length === 1) project.write('gen/a.js', 'export default 333')
+      // One change is emitted twice in a row, the second time as `all`.
+      if (seen.length === 1) queueMicrotask(() => project.write('gen/a.js', 'export default 333'))
     })
     for (const output of ['quiet', 'a']) project.write(`gen/${output}.js`, 'export default 22')
     await expect.poll(() => seen.at(-1)).toBe('export default 333')
