@@ -34,6 +34,20 @@ onLinux.each(SYSTEMS)('as on %s', (name, play) => {
     expect(opened.slice(before.length)).toEqual(name === 'Linux' ? [project.path('in/folder')] : [])
   })
 
+  test('outputs are watched outside the root only on Linux', async () => {
+    const { opened } = play()
+    const project = makeProject()
+    const gen = {
+      command: node(`write('gen/a', ''), write('../out/b', '')`),
+      inputs: 'package.json',
+      outputs: ['gen/**', '../out/**'],
+    }
+    const { log } = await dev(project, { gen })
+    expect(opened.includes(project.path('../out'))).toBe(name === 'Linux')
+    project.remove(name === 'Linux' ? '../out/b' : 'gen/a')
+    expect(await log.next(/gen is cached/)).toContain('restored 1 file')
+  })
+
   test('a missing file is seen to arrive, however deep and wherever', async () => {
     play()
     const files = ['a/b/c/d', '../x/y/z', 'node_modules/linked/e/f']

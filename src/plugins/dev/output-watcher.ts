@@ -1,8 +1,9 @@
 import type { Stats } from 'node:fs'
 import type { Task } from '../../config/task.ts'
 import { isLink, type Touch } from '../../files/file-state.ts'
-import { stat } from '../../files/paths.ts'
+import { isWithin, stat } from '../../files/paths.ts'
 import { walkInSlices } from '../../files/walk.ts'
+import { watchSystem } from '../../files/watch-system.ts'
 import { Watcher } from '../../files/watcher.ts'
 import type { Scheduler } from '../../scheduler/scheduler.ts'
 import { inSlices } from '../../support/async.ts'
@@ -145,6 +146,11 @@ export class OutputWatcher {
     }))
   }
 
+  /** On Windows a watch of its own would keep a generator from replacing the folder. The root's is there anyway. */
+  private mayWatch(place: string): boolean {
+    return !watchSystem.hasTrees || isWithin(this.scheduler.project.root, place)
+  }
+
   /** Sets the watches up again, and visits what the patterns match. Gives the other outputs. */
   private async scan(visit: (file: string, stamp: string) => void): Promise<Set<string>> {
     const { watcher, folders } = this
@@ -154,14 +160,16 @@ export class OutputWatcher {
     this.needsScan = false
     this.folders = []
     watcher?.renew(() => {
-      for (const place of [...outputs.globs.map(({ base }) => base), ...found]) watcher.approach(place)
+      for (const place of [...outputs.globs.map(({ base }) => base), ...found])
+        if (this.mayWatch(place)) watcher.approach(place)
       for (const folder of folders) watcher.folder(folder, stat(folder))
     })
     const file = (name: string, stats: Stats): void => {
       others.delete(name)
       visit(name, stampOf(name, stats.isSymbolicLink() ? undefined : stats))
     }
-    const folder = (name: string, stats?: Stats): unknown => watcher?.folder(name, stats) && this.folders.push(name)
+    const folder = (name: string, stats?: Stats): unknown =>
+      this.mayWatch(name) && watcher?.folder(name, stats) && this.folders.push(name)
     await walkInSlices(outputs, { file, folder }, false)
     return others
   }
