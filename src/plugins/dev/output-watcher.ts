@@ -20,8 +20,8 @@ export interface OutputListener {
 /** Vite's watcher holds a deletion back for 100 ms. */
 const GRACE_MS = 150
 const POLL_MS = 250
-/** Many outputs are looked at less often. */
-const TIMES_LOOK = 10
+/** Many outputs are looked at less often. A look may also have been slow because the server was busy. */
+const BACK_OFF = { timesLook: 10, maxMs: 2000 }
 
 /** Empty where there is no file. */
 export function stampOf(file: string, stats: Stats | undefined = stat(file)): string {
@@ -121,7 +121,8 @@ export class OutputWatcher {
       if (this.isRunning && !this.isPolling) this.schedule()
       else void this.look(false)
     }
-    this.timer = setTimeout(fire, Math.max(this.isPolling ? POLL_MS : GRACE_MS, this.lookMs * TIMES_LOOK)).unref()
+    const backOffMs = Math.min(this.lookMs * BACK_OFF.timesLook, BACK_OFF.maxMs)
+    this.timer = setTimeout(fire, Math.max(this.isPolling ? POLL_MS : GRACE_MS, backOffMs)).unref()
   }
 
   private look(isFirst: boolean): Promise<void> {
