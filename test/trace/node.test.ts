@@ -36,8 +36,8 @@ describe.for(Object.entries(NODES))('%s', ([, node]) => {
   test('each way to read, list and ask is seen', async () => {
     const names = ['sync', 'utf8', 'callback', 'promise', 'stream', 'url', 'buffer', 'blob', 'stat', 'é 1', '.env']
     const { run } = script(
-      `fs.readFileSync('sync'); fs.readFileSync('utf8', 'utf8'); fs.readFile('callback', () => {})
-      await fs.promises.readFile('promise'); fs.createReadStream('stream').resume()
+      `fs.readFileSync('sync'); fs.readFileSync('utf8', 'utf8'); await new Promise((done) => fs.readFile('callback', done))
+      await fs.promises.readFile('promise'); await fs.createReadStream('stream').toArray()
       fs.readFileSync(new URL('url', import.meta.url)); fs.readFileSync(Buffer.from('buffer'))
       await fs.openAsBlob('blob'); fs.statSync('stat'); fs.existsSync('missing'); fs.existsSync('asked')
       process.loadEnvFile(); fs.readdirSync('tree', { recursive: true }); (await fs.promises.opendir('open')).close()
