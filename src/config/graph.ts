@@ -1,4 +1,4 @@
-import { overlap } from '../files/overlap.ts'
+import { overlap, overlapWithAny } from '../files/overlap.ts'
 import type { FileSet } from '../files/file-set.ts'
 import { PatternIndex } from '../files/pattern-index.ts'
 import type { TaskFiles } from './task-files.ts'
@@ -75,13 +75,13 @@ export function buildGraph(
     for (const writer of writers.near(...read)) {
       if (writer.task === task || !writesFiles(writer.task) || writer.task.runsOnImport) continue
       if (!canDependOn(task, writer.task) && writer.task.hook !== 'watchChange') continue
-      const found = read.map((set) => overlap(writer.files.outputs, set))
+      const found = overlapWithAny(writer.files.outputs, read)
       const { name } = writer.task
       const fix = `What "${task.name}" reads overlaps "outputs" of "${name}". Narrow one of them, or leave files out with "!".`
       // The template of `each` covers more than it writes, so a cycle through it may be none.
-      if (found.includes('certain') && writer.task.isBatch) likely.push([task, name])
-      else if (found.includes('certain')) link(task, name, false, fix)
-      else if (found.includes('possible')) possible.push([task, name])
+      if (found === 'certain' && writer.task.isBatch) likely.push([task, name])
+      else if (found === 'certain') link(task, name, false, fix)
+      else if (found === 'possible') possible.push([task, name])
     }
   }
   // Two tasks that read `src/**/*.a` and `src/**/*.b` and write below `src` could each feed the other, but do not.

@@ -1,6 +1,6 @@
 import { FileSet, type FileSetOptions, type Membership } from '../files/file-set.ts'
 import { escapeGlob, Glob, normalizeGlob } from '../files/glob.ts'
-import { liesWithin, overlap, type Overlap } from '../files/overlap.ts'
+import { liesWithin, overlapWithAny, type Overlap } from '../files/overlap.ts'
 import { absolute } from '../files/paths.ts'
 import { quietly } from '../support/errors.ts'
 import { parseTemplate, usesPlaceholder, valuesOf, type Placeholder, type Scope } from './placeholders.ts'
@@ -82,8 +82,7 @@ export class TaskFiles {
 
   /** How sure it is, by the patterns, that the task reads some of these outputs. */
   reads(outputs: FileSet): Overlap {
-    const found = [this.inputs, this.sources, this.stdin].map((set) => overlap(outputs, set))
-    return found.includes('certain') ? 'certain' : found.find(Boolean)
+    return overlapWithAny(outputs, [this.inputs, this.sources, this.stdin])
   }
 
   /** What `inputs` matches, outputs too. */

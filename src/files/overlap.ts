@@ -65,3 +65,9 @@ export function overlap(written: FileSet, read: FileSet): Overlap {
   }
   return found
 }
+
+/** The surest overlap with any of the sets. */
+export function overlapWithAny(written: FileSet, read: readonly FileSet[]): Overlap {
+  const found = read.map((set) => overlap(written, set))
+  return found.includes('certain') ? 'certain' : found.find(Boolean)
+}

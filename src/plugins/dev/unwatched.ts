@@ -71,7 +71,7 @@ export class Unwatched {
     if (config.server.watch === null) return undefined
     if (this.isServiceInOutDir(task)) return 'poll'
     const { globs } = this.scheduler.filesOf(task).outputs
-    const isIgnored = globs.length > 0 && !task.options.trace && globs.every(({ base }) => this.ignores(task, base))
+    const isIgnored = globs.length > 0 && !task.findsOutputs && globs.every(({ base }) => this.ignores(task, base))
     return isIgnored || pollInterval(config) ? undefined : 'events'
   }
 
