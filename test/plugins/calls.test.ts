@@ -54,12 +54,12 @@ describe.each([
 
   test('are ordered in dev', async () => {
     const project = makeProject(FILES)
-    const { server } = await dev(project, READER, { plugins: [subprocess(WRITER, options)] })
+    const { server, log } = await dev(project, READER, { plugins: [subprocess(WRITER, options)] })
     const loud = async () => (await server.ssrLoadModule('virtual:subprocess/loud')).default
     expect(await loud()).toContain('FIRST')
     project.write('in.txt', 'second')
-    await expect.poll(loud).toContain('SECOND')
-    expect(runsOf(project)).toEqual(['gen', 'loud', 'gen', 'loud'])
+    await log.next(/loud finished.*changed/)
+    expect([await loud(), runsOf(project)]).toEqual([expect.stringContaining('SECOND'), ['gen', 'loud', 'gen', 'loud']])
   })
 
   describe('while the writer runs again in dev', () => {
